@@ -172,7 +172,7 @@ FIELDS = {
         """recovery rate, rec, rec rate, recov, rr, assumed recovery, assumed recovery rate, recovery assumption,
         market recovery, quote recovery, taux de recouvrement, 回収率""",
         unit_option="recovery_unit",
-        stems="recov, lgd",
+        stems="recov, rr, lgd",
         believable=_SHARES,
     ),
     "factor": Field(

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -124,13 +124,13 @@ def _identity(names: tuple[str, ...], cells: tuple[Any, ...]) -> Identity:
     return Identity(**given)
 
 
-def standard(identity: Coded[Identity], term: Literal["coupon_bp", "recovery"]) -> Floats:
-    """Return one of each row's standard terms, or NaN if its name implies none."""
-    return identity.by_row(np.array([getattr(each.terms, term) for each in identity.levels], float))
+def standard(identity: Coded[Identity], term: str, usual: float = np.nan) -> Floats:
+    """Return one of each row's standard terms, or `usual` if its name implies none."""
+    return identity.by_row(np.array([getattr(each.terms, term) or usual for each in identity.levels], float))
 
 
 def names_an_index(identity: Identity) -> bool:
-    return bool(identity.terms.index or any(map(INDEX_FAMILY.search, identity.names)))
+    return bool(identity.terms.index or INDEX_FAMILY.search(" ".join(identity.names)))
 
 
 def unknown_tier(identity: Identity) -> Reason:

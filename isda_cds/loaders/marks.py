@@ -27,6 +27,7 @@ CURVE_QUOTES = ("spread_bp", "quoted_spread_bp", "points_upfront", "price")
 NO_ROW = -1
 NO_QUOTES = Reason("it has no quotes", "missing", "spread_bp")
 TENOR_RULE = f"a tenor is a multiple of 3 months, and ends after the trade date and within {MAX_YEARS} years"
+_NO_TENOR = Reason("a quote has no tenor", "missing", "tenor")
 _BY_ROW = ("trade_date", "recovery", "coupon_bp", "rows")
 _LONGEST_WEEKEND_DAYS = 5  # with a holiday on each side
 
@@ -68,6 +69,8 @@ class Marks:
     @staticmethod
     def joined(source: str, parts: Sequence[Marks]) -> Marks:
         """Return the marks of one block or table after another."""
+        if len(parts) == 1:
+            return parts[0]
         tenors = _in_order(source, (tenor for each in parts for tenor in each.tenors))
         ends = np.cumsum(list(map(len, parts)))
         quotes = np.full((ends[-1], len(tenors)), np.nan)
@@ -129,21 +132,24 @@ class Marks:
         rows = replace(self, identity=_one_for_each_curve(self.identity))
         status, is_kept = self.status.take(slice(None)), ~self.status.skipped
         keys = self.rows if row_is_curve else day_keys(2 * rows.codes + is_kept, self.trade_date)
-        curve, first = first_rows(keys)  # a skipped row is kept apart from the curves
-        quoted = [np.flatnonzero(~np.isnan(quotes) & is_kept) for _, quotes in pillars]
-        tenors = [each.take(at).compact() for (each, _), at in zip(pillars, quoted, strict=True)]
-        names = _in_order(self.source, (tenor for each in tenors if each.size for tenor in each.levels))
-        table = np.full((len(first), len(names) + 1), np.nan)  # the last column takes quotes with no tenor
-        for (_, quotes), at, its in zip(pillars, quoted, tenors, strict=True):
-            status.fail(at[~its.filled], Reason("a quote has no tenor", "missing", "tenor"))
-            columns = np.array([names.index(each) if each in names else -1 for each in its.levels], np.intp)
-            differs = _put(table, (curve[at], its.by_row(columns)), quotes[at])
-            texts = its.take(differs).map("it has two different quotes for {}".format)
-            status.fail_each(at[differs], texts.map(partial(Reason, code="contradiction", field="tenor")))
-        marks = replace(rows.take(first), tenors=names, quotes=table[:, :-1], status=RowStatus(len(first)))
-        for name, values in marks._shared().items() if len(first) < len(self) else ():
+        codes, first = first_rows(keys)  # a skipped row is kept apart from the curves
+        curve = codes.astype(np.intp)
+        quoted = [~np.isnan(quotes) & tenors.filled & is_kept for tenors, quotes in pillars]
+        used = (tenors.take(at).compact() for (tenors, _), at in zip(pillars, quoted, strict=True))
+        names = _in_order(self.source, (tenor for each in used if each.size for tenor in each.levels))
+        table = np.full((len(first), len(names)), np.nan)
+        for (tenors, quotes), at in zip(pillars, map(np.flatnonzero, quoted), strict=True):
+            status.fail(~np.isnan(quotes) & ~tenors.filled, _NO_TENOR)
+            columns = np.array([names.index(each) if each in names else 0 for each in tenors.levels], np.intp)
+            cells = curve[at] * len(names) + tenors.by_row(columns)[at]
+            differ = at[_put(table.reshape(-1), cells, quotes[at])]
+            texts = tenors.take(differ).map("it has two different quotes for {}".format)
+            status.fail_each(differ, texts.map(partial(Reason, code="contradiction", field="tenor")))
+        marks = replace(rows.take(first), tenors=names, quotes=table, status=RowStatus(len(first)))
+        theirs = self._shared() if len(first) < len(self) else {}
+        for (name, values), of_curves in zip(theirs.items(), marks._shared().values(), strict=False):
             reason = Reason(f"its {name} differs from an earlier row's", "contradiction", name)
-            status.fail(_put(values, (curve,), self._shared()[name]), reason)
+            status.fail(_put(of_curves, curve, values), reason)
         last_first = np.flatnonzero(~status.ok)[::-1]  # so that a curve keeps the reason of its first row
         reasons = list(map(in_row, status.array()[last_first], self.rows[last_first].tolist()))
         marks.status.fail_each(curve[last_first], Coded(np.arange(len(reasons), dtype=np.int32), reasons))
@@ -151,7 +157,7 @@ class Marks:
 
     def _shared(self) -> dict[str, Floats]:
         """Return what all rows of a curve must agree on."""
-        kinds = 1.0 * self.is_spread
+        kinds = self.is_spread.astype(float)
         return {"recovery": self.recovery, "coupon_bp": self.coupon_bp, "quoted_as": kinds, **self.extra}
 
     def with_series(self) -> Marks:
@@ -160,6 +166,8 @@ class Marks:
         def dated(identity: Identity, series: int) -> Identity:
             return replace(identity, series=series, is_series_implied=True) if series else identity
 
+        if not any(each.terms.index for each in self.identity.levels):
+            return self
         implied = Coded[int](*encode(series_of(self.identity, self.trade_date) - named_series(self.identity)))
         identity = _one_for_each_curve(combinations(self.identity, implied).map(lambda pair: dated(*pair)))
         given = self.given | {"series"} if any(each.series for each in identity.levels) else self.given
@@ -271,10 +279,10 @@ def in_row(reason: Reason, row: int) -> Reason:
     return reason if is_done else Reason(f"row {row}: {reason}", reason.code, reason.field, reason.column)
 
 
-def _put(table: Floats, cells: tuple[Ints | Indices, ...], values: Floats) -> Bools:
+def _put(table: Floats, cells: Indices, values: Floats) -> Bools:
     """Fill empty cells, each with its first value. Return which of the values differ from their cell."""
-    new = np.flatnonzero(np.isnan(table[cells]) & ~np.isnan(values))[::-1]
-    table[tuple(each[new] for each in cells)] = values[new]
+    is_new = np.isnan(table[cells]) & ~np.isnan(values)
+    table[cells[is_new][::-1]] = values[is_new][::-1]
     return abs(table[cells] - values) > 0
 
 
@@ -285,7 +293,7 @@ def _in_order(source: str, tenors: Iterable[str]) -> tuple[str, ...]:
         period = spelt_period(tenor)
         return 31 * period.months + period.days if period else np.inf, tenor
 
-    if len(distinct := set(tenors) - {""}) > MAX_PILLARS:
+    if len(distinct := set(tenors)) > MAX_PILLARS:
         raise InputError(f"{source} has {len(distinct):,} tenors; the limit is {MAX_PILLARS}", code="limit")
     return tuple(sorted(distinct, key=length))
 
@@ -340,9 +348,10 @@ def series_of(identity: Coded[Identity], days: Dates) -> Ints:
 
 def series_starts(identity: Coded[Identity], days: Dates) -> Ints:
     """Return the day from which each index's tenors count. NO_DAY for a single name."""
-    starts, series = np.full(len(days), NO_DAY, np.int32), series_of(identity, days)
+    starts = np.full(len(days), NO_DAY, np.int32)
     for preset, rows in _indices(identity):
-        starts[rows & (series > 0)] = preset.first_day(series[rows & (series > 0)])
+        series = series_of(identity.take(rows), days[rows])
+        starts[rows] = np.where(series > 0, preset.first_day(series), NO_DAY)
     return starts
 
 

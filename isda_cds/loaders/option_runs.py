@@ -264,7 +264,7 @@ def _strikes(rows: Rows, by_price: Bools) -> tuple[Floats, Coded[str]]:
     is_unclear = has_unit("percent") | (is_price & (strikes > _HIGHEST_PRICE_STRIKE))
     text = "the strike could be a spread or a price; head its column strike_bp or strike_price"
     rows.fail(is_bare & is_unclear, "strike", text, "unit")
-    as_quoted = Coded(is_price.astype(np.int32), np.array(["strike_bp", "strike_price"], object))
+    as_quoted = Coded[str](is_price.astype(np.int32), np.array(["strike_bp", "strike_price"], object))
     which = as_quoted.merged(is_bare, which)
     text = "the strike is below 1, but it is in basis points: 0.55% is 55"
     rows.fail(which.equals("strike_bp") & (strikes > 0) & (strikes < 1), "strike", text, "unit")

@@ -75,7 +75,7 @@ _LONG = {
 }
 _WIDE = {name: _LONG[name] for name in ("trade_date", "currency", "kind")}
 _WIDE["rate"] = _LONG["rate"]._replace(aliases="")
-_OF_CREDIT = fields("name", "ticker", "red_code", "tier", "recovery")
+_ALIASES, _OF_CREDIT = Aliases(_LONG), Aliases(fields("name", "ticker", "red_code", "tier", "recovery"))
 _UNIT_AFTER = re.compile(r"(?i)[ (\[]*(?:in )?(%|percent|pct|bps?)[)\]]?$")
 _FRAME_INDEX = ("", "unnamed0", "index", "no")  # the keys of the header that a saved frame's index gets
 _NO_QUOTE = (".", "ND")  # FRED's and the Federal Reserve's marks for a holiday
@@ -101,36 +101,36 @@ class _Header:
     """A row, taken for the header of a table of rates. `form` is "" if it cannot be one."""
 
     def __init__(self, header: Sequence[str], options: ReadOptions) -> None:
-        names = dict(enumerate(header))
+        names = {at: name for at, name in enumerate(header) if not re.fullmatch(r"[\W\d]*", name)}
         for name, sources in options.sources.items():
             if (position := position_of(list(header), sources[0].header)) is not None and sources[0].header:
                 names[position] = name
-        matches = map(Aliases(_LONG).match, names.values())
-        self.fields = {match.field: position for position, match in enumerate(matches) if match}
+        matches = {position: _ALIASES.match(name) for position, name in names.items()}
+        self.fields = {match.field: position for position, match in matches.items() if match}
         self.tenors: dict[int, str] = {}
         for position, name in names.items():
             with suppress(CellError):
                 self.tenors[position] = parse_tenor(_UNIT_AFTER.sub("", as_text(name)[:60]))
         # The Treasury's own CSV has only a date, and tenors that are all in its own spelling.
-        own, has_date = _yield_tenors(header, _TREASURY_CSV), "trade_date" in self.fields
+        own, has_date = _yield_tenors(names, _TREASURY_CSV), "trade_date" in self.fields
         is_own = len(own) > 1 and len(self.fields) == 1 and self.tenors.keys() <= own.keys()
-        yields = _yield_tenors(header, _FRED_OR_FEED) or (own if is_own else {})
+        yields = _yield_tenors(names, _FRED_OR_FEED) or (own if is_own else {})
         # Without a date, only a row with nothing else in it can be told from a row of a book.
-        named = sum(key_of(name) not in _FRAME_INDEX for name in header)
+        named = self.tenors and sum(key_of(name) not in _FRAME_INDEX for name in header)
         is_wide = has_date or named == len(self.tenors) + len(self.fields.keys() & {"currency", "kind"})
         if {"tenor", "rate"} <= self.fields.keys():
             self.form = "long"
         elif yields and has_date:
             self.form, self.tenors = "yields", yields
-        elif is_wide and len(self.tenors) > 1 and not any(map(Aliases(_OF_CREDIT).match, header)):
+        elif is_wide and len(self.tenors) > 1 and not any(map(_OF_CREDIT.match, header)):
             self.form = "wide"
         else:
             self.form = "tenors" if "tenor" in self.fields and len(header) > 1 else ""
 
 
-def _yield_tenors(header: Sequence[str], pattern: re.Pattern[str]) -> dict[int, str]:
+def _yield_tenors(names: Mapping[int, str], pattern: re.Pattern[str]) -> dict[int, str]:
     tenors = {}
-    for position, name in enumerate(header):
+    for position, name in names.items():
         if match := pattern.fullmatch(re.sub(r"\s|\(%\)$", "", name[:60].lower())):
             count, *in_months = filter(None, match.groups())
             tenors[position] = count + ("M" if in_months else "Y") if count.isdigit() else "6W"
@@ -156,7 +156,7 @@ def _read_table(table: Table, options: ReadOptions) -> list[RateQuotes]:
     # The Treasury puts the month first. Its dates leave that open only if all are early in one month.
     months = {str(cell)[:2] for cell in first.columns[header.fields["trade_date"]].cells()}
     is_one_month = len(months) == 1 and re.fullmatch("0[1-9]|1[0-2]|[1-9]/", months.pop())
-    order = options.setting("date_order") or ("mdy" if is_one_month else None)
+    order: DateOrder | None = options.setting("date_order") or ("mdy" if is_one_month else None)
     options = replace(options, fill={"currency": "USD"}, rate_unit="percent", date_order=order)
     return [_rough_curve(close, table.name) for close in _curves(_settled(table, schema, options))]
 
@@ -213,7 +213,7 @@ def _settled(table: Table, schema: Schema, options: ReadOptions) -> ColumnMappin
 
 def _is_ois(curves: Coded[tuple[date, str]]) -> Bools:
     """Tell which days and currencies have a standard curve of OIS."""
-    return curves.where([day and usual_kind(currency, day, "5Y") == "ois" for day, currency in curves.levels])
+    return curves.where([bool(day) and usual_kind(code, day, "5Y") == "ois" for day, code in curves.levels])
 
 
 def _is_unusual_kind(mapping: ColumnMapping, block: Block, kinds: Values) -> Bools:
@@ -272,10 +272,10 @@ def _curves(mapping: ColumnMapping) -> list[RateQuotes]:
     is_ois = _is_ois(keys) | bounds.where(["ois" in words_of(bound.header) for bound in columns])
     usual = np.array(["ois", "deposit", "swap"], object)[np.where(is_ois, 0, 1 + (years > 1))]
     kinds = np.where(stated.filled[row], by_row(stated)[row], usual)
-    order = np.lexsort((years, keys.codes))
+    order = np.lexsort((years, np.asarray(keys.codes)))
     quotes = zip(*(each[order].tolist() for each in (kinds, by_row(tenors), rates[column, row])), strict=True)
     sizes = zip(keys.levels, np.bincount(keys.codes).tolist(), strict=True)
-    curves = [RateQuotes(*key, tuple(dict.fromkeys(islice(quotes, size)))) for key, size in sizes]
+    curves = [RateQuotes(day, code, tuple(dict.fromkeys(islice(quotes, n)))) for (day, code), n in sizes]
     for curve in curves if units else ():
         _check_unit(curve, f"{mapping.table.name}: the {curve.currency} curve for {curve.trade_date}", units)
     return curves

@@ -45,7 +45,7 @@ class Rows:
     def numbers(self, name: str | Bound, *, where: Bools | None = None, fill: bool = True) -> Floats:
         """Read a field of numbers, or of words of which "yes" is 1."""
         values = self.mapping.read(self.block, name, self.status, where=where, fill=fill)
-        return 1.0 * values.equals("yes") if isinstance(values, Coded) else values
+        return values.equals("yes").astype(float) if isinstance(values, Coded) else values
 
     def coded(self, name: str, *, where: Bools | None = None, fill: bool = True) -> Coded[Any]:
         return self.mapping.coded(self.block, name, self.status, where=where, fill=fill)

@@ -118,7 +118,7 @@ class _QuoteRows(Rows):
         agreeing |= {"percent"} if mapping.options.setting("spread_unit") else set()
         is_other = stated.where([each not in agreeing for each in stated.levels])
         for kind in () if mapping.extra else mapping.columns.keys() & {*CURVE_QUOTES} - {ours}:
-            theirs = mapping.numbers(self.block, kind, fill=False)
+            theirs = self.numbers(kind, where=np.isnan(quotes[0]), fill=False)
             if kind == "price" and "quoted_as" not in mapping.fill and not mapping.is_named(ours):
                 counts = is_index & filled(theirs) & (_trades_on(kind, self._identity) | np.isnan(quotes[0]))
                 quotes[0], is_price = np.where(counts, theirs, quotes[0]), is_price | counts
@@ -145,7 +145,7 @@ class _QuoteRows(Rows):
 
     def _refuse_other_contracts(self, recovery: Floats) -> None:
         # At the market's recovery, a fixed one pays what the standard contract does.
-        usual = {**_STANDARD, "fixed_recovery": np.nan_to_num(recovery, nan=DEFAULT_RECOVERY)}
+        usual = {**_STANDARD, "fixed_recovery": np.where(filled(recovery), recovery, DEFAULT_RECOVERY)}
         for name in sorted(self.mapping.columns.keys() & {*usual, "forward_start", "description"}):
             if name == "description":
                 is_other = by_row(self.coded(name).map(names_another_product, bool))
@@ -181,11 +181,10 @@ class _QuoteRows(Rows):
             marks.status.fail(is_index & identity.where(is_other), Reason(text, "contradiction", "currency"))
         if (default := mapping.defaults.get("recovery")) and default.fills and default.by_row:
             marks.status.fail_each(np.arange(len(marks)), identity.map(unknown_tier))
-            recovery = np.nan_to_num(standard(identity, "recovery"), nan=DEFAULT_RECOVERY)
+            recovery = standard(identity, "recovery", DEFAULT_RECOVERY)
         # An index is quoted at its own coupon, whatever a flag says of other quotes or of a contract.
-        coupon_bp = np.where(np.isnan(marks.coupon_bp), standard(identity, "coupon_bp"), marks.coupon_bp)
-        if self._shape.quoted_as != "spread_bp":
-            coupon_bp[np.isnan(coupon_bp)] = mapping.fill.get("coupon_bp", np.nan)
+        given = np.nan if self._shape.quoted_as == "spread_bp" else mapping.fill.get("coupon_bp", np.nan)
+        coupon_bp = np.where(filled(marks.coupon_bp), marks.coupon_bp, standard(identity, "coupon_bp", given))
         return replace(marks, recovery=recovery, coupon_bp=coupon_bp)
 
 
@@ -221,7 +220,7 @@ def _check_tenors(marks: Marks, notes: Notes) -> None:
             text = f"{marks.tenors[at]} has passed by the trade date of {marks.label(has_passed[:, at].argmax())}"
             notes.note(f"{marks.source}: {text}, so that quote is left out")
     is_quoted = ~np.isnan(marks.quotes)
-    marks.status.fail(~is_quoted.any(axis=1), NO_QUOTES)
+    marks.status.fail(np.flatnonzero(~is_quoted.any(axis=1)), NO_QUOTES)
     # With one quote the curve is flat, so it does not matter what date the tenor means.
     rows = np.flatnonzero(marks.identity.where(list(map(_is_unknown_series, marks.identity.levels))))
     by_tenor = is_quoted[rows][:, [tenor_months(each) is not None for each in marks.tenors]].any(axis=1)
