@@ -17,11 +17,10 @@ def add_flags(parser: ArgumentParser, allows: str) -> None:
 
 
 def totals(breaks: Breaks) -> list[Section]:
-    table = breaks.totals()
-    return [
-        *output.remarks("Result", [breaks.summary(), *breaks.findings]),
-        *([output.section("Breaks", table, list(table))] if len(table["cause"]) else []),
-    ]
+    header = "currency", "cause", "trades", "difference", "gross"
+    rows = [[None if each != each else each for each in row] for row in breaks.totals()]
+    result = output.remarks("Result", [breaks.summary(), *breaks.findings])
+    return [*result, Section("Breaks", header, rows)] if rows else result
 
 
 def write(args: Run, breaks: Breaks, number_format: str, with_table: bool = True) -> None:

@@ -18,6 +18,7 @@ from pathlib import Path
 from isda_cds.cli import breaks, flags
 from isda_cds.cli.run import Run
 from isda_cds.conventions.fields import QUOTES, RARE_TERMS
+from isda_cds.crosscheck.breaks import all_match, summary
 from isda_cds.crosscheck.check import Check, open_screens
 from isda_cds.crosscheck.observed import FIGURE_FIELDS, Tolerance
 from isda_cds.crosscheck.report import was_priced
@@ -88,5 +89,5 @@ def run(args: Run) -> int:
         args.print_notes()
     if args.html or args.output:
         breaks.write(args, results.breaks(), _UP_TO_SIX_DECIMALS, with_table=args.output is not None)
-    print(results.summary(), file=sys.stderr if args.json else sys.stdout)
-    return 0 if results.match else 1
+    print(summary(results.cause, "row"), file=sys.stderr if args.json else sys.stdout)
+    return 0 if all_match(results.cause) else 1

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from isda_cds.cli import breaks, flags, output
 from isda_cds.cli.run import Run
+from isda_cds.crosscheck.breaks import all_match
 from isda_cds.crosscheck.reconcile import reconcile_book
 from isda_cds.crosscheck.statements import open_statement
 from isda_cds.loaders.settle import explain
@@ -36,4 +37,4 @@ def run(args: Run) -> int:
     found = reconcile_book(args.table, args.statement, market, options, on, args.tolerance)
     breaks.write(args, found, AMOUNT)
     output.summarise(args, breaks.totals(found))
-    return 0 if found.match else 1
+    return 0 if all_match(found.columns["cause"]) else 1

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import math
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,8 @@ from typing import Any
 import numpy as np
 
 from isda_cds._files import atomic_file
-from isda_cds._inputs.coded import Coded, combinations
-from isda_cds._kernel.columns import encode
-from isda_cds._types import Array, Floats, PathLike, Real
-from isda_cds.crosscheck.causes import CAUSES, ROUNDING
+from isda_cds._types import Array, Floats, PathLike, Real, Texts
+from isda_cds.crosscheck.causes import CAUSES
 from isda_cds.crosscheck.observed import AMOUNTS, figure_in_words
 from isda_cds.errors import InputError, Reason
 from isda_cds.report.display import cell, counted, render, sentence
@@ -22,7 +21,7 @@ _WORDS = {cause.name: cause.heading for cause in CAUSES} | {
     "match": "matches",
     "terms": "different terms",
     "mark": "a different mark",
-    ROUNDING: "a rounded quote",
+    "rounding": "a rounded quote",
     "unexplained": "no known cause",
     "only_ours": "only in our book",
     "only_theirs": "only in their statement",
@@ -30,13 +29,7 @@ _WORDS = {cause.name: cause.heading for cause in CAUSES} | {
     "unchecked": "not compared",
     "skipped": "not a live trade",
 }
-_FAULTS = {
-    "no_curve": "we have no usable credit curve for it",
-    "no_rates": "we have no interest rates for it",
-    "no_solution": "we cannot value it",
-    "missing": "its {} is missing",
-}
-_LAST = {"match": 1, "skipped": 2}
+_FAULTS = {"no_curve": "we have no usable credit curve for it", "no_rates": "we have no rates for it"}
 MOST_MATCHES = 100  # that a report shows in full
 
 
@@ -47,12 +40,29 @@ def _cause_in_words(cause: str) -> str:
 
 def for_the_other_party(reason: Reason) -> str:
     """Say why a row was not compared. Most of our own messages name our files or flags, so are not used."""
-    if reason.code == "skipped":
-        return reason.removeprefix("skipped: ")
-    if reason.code == "invalid" and reason.startswith("column ") and "--" not in reason:
-        return reason  # it quotes the cell that cannot be read
-    words = _FAULTS.get(reason.code, "its {} cannot be used")
-    return words.format(figure_in_words(reason.field) or "data")
+    quotes_a_cell = reason.code == "invalid" and reason.startswith("column ") and "--" not in reason
+    if quotes_a_cell or reason.code == "skipped":
+        return reason
+    return _FAULTS.get(reason.code, f"its {figure_in_words(reason.field) or 'data'} is missing or unusable")
+
+
+def summary(causes: Texts, noun: str) -> str:
+    counts = Counter(causes.tolist())
+    matches, unchecked, skipped = (counts.pop(each, 0) for each in ("match", "unchecked", "skipped"))
+    trades, differ = len(causes) - skipped, counts.total()
+    listed = [f"{cause} {count:,}" for cause, count in counts.most_common(12)] + ["..."] * (len(counts) > 12)
+    parts = [
+        f"{matches:,} of {counted(trades, noun)} {'matches' if trades == 1 else 'match'}",
+        differ and f"{differ:,} {'differs' if differ == 1 else 'differ'} ({', '.join(listed)})",
+        unchecked and f"{unchecked:,} could not be checked",
+        skipped and f"{skipped:,} skipped",
+    ]
+    return "; ".join(filter(None, parts)) + "."
+
+
+def all_match(causes: Texts) -> bool:
+    """Tell whether there are trades, and every one matches."""
+    return set(causes.tolist()) - {"skipped"} == {"match"}
 
 
 def _number(value: float, figure: str = "principal") -> str:
@@ -67,78 +77,41 @@ def as_dicts(columns: Mapping[str, Array]) -> list[dict[str, Any]]:
 
 
 class Breaks:
-    """A row for each trade: the breaks with the largest first, then the matches, then what is no trade.
-
-    Attributes:
-        columns: at least trade_id, name, currency, figure, ours, theirs, difference, cause and detail.
-        findings: what holds for all the rows, which a reader must know.
-        about: the sources, and what was assumed.
-    """
+    """A row for each trade: the breaks with the largest first, then the matches, then what is no trade."""
 
     def __init__(
-        self,
-        title: str,
-        columns: Mapping[str, Array],
-        amounts: Floats,
-        findings: Sequence[str],
-        about: Sequence[str],
-        exchange_rates: Real = 1.0,
+        self, title: str, columns: Mapping[str, Array], amounts: Floats, about: Sequence[str], fx: Real = 1.0
     ) -> None:
-        """`amounts` are the differences in value, or NaN. `exchange_rates` make their sizes comparable."""
-        self.title, self.findings, self.about = title, [*map(sentence, findings)], [*map(sentence, about)]
-        cause = Coded[str](*encode(columns["cause"])).compact()
-        rank = cause.by_row([_LAST.get(each, 0) for each in cause.levels])
-        size = np.nan_to_num(np.abs(amounts * exchange_rates), nan=-1)
-        breaks, *others = (np.flatnonzero(rank == each) for each in (0, *_LAST.values()))
-        order = np.concatenate([breaks[np.argsort(-size[breaks], kind="stable")], *others])
+        """`amounts` are the differences in value, or NaN. The exchange rates `fx` make their sizes comparable."""
+        self.title, self.about = title, list(map(sentence, about))
+        self.findings: list[str] = []  # what holds for all the rows
+        is_match, is_skipped = columns["cause"] == "match", columns["cause"] == "skipped"
+        breaks = np.flatnonzero(~is_match & ~is_skipped)
+        breaks = breaks[np.argsort(-np.abs(amounts * fx)[breaks], kind="stable")]  # NaN comes last
+        order = np.concatenate([breaks, np.flatnonzero(is_match), np.flatnonzero(is_skipped)])
         self.columns = {name: values[order] for name, values in columns.items()}
-        self._cause, self._amounts = cause.take(order), amounts[order]
-        self._counts = Counter(dict(zip(cause.levels, np.bincount(cause.codes).tolist(), strict=True)))
-        self._break_count = len(breaks)
-
-    @property
-    def match(self) -> bool:
-        """Whether there are trades, and every one matches."""
-        return self._counts["match"] > 0 and not self._break_count
+        self._is_match, self._amounts = is_match[order], amounts[breaks]
 
     def summary(self) -> str:
-        matches, breaks, skipped = self._counts["match"], self._break_count, self._counts["skipped"]
-        parts = [
-            f"{matches:,} of {matches + breaks:,} {'trade matches' if matches + breaks == 1 else 'trades match'}",
-            breaks and f"{breaks:,} {'does' if breaks == 1 else 'do'} not",
-            skipped and f"{counted(skipped, 'row')} skipped",
-        ]
-        return "; ".join(filter(None, parts)) + "."
+        return summary(self.columns["cause"], "trade")
 
-    def totals(self) -> dict[str, Array]:
-        """Add up the breaks by currency and cause. `gross` adds the differences without their signs."""
-        rows = slice(self._break_count)
-        currencies = Coded[str](*encode(self.columns["currency"][rows])).compact()
-        groups = combinations(currencies, self._cause.take(rows))
-        currency, cause = np.array(list(groups.levels), object).reshape(-1, 2).T
-        amounts = self._amounts[rows]
-        trades, known, net, gross = (
-            np.bincount(groups.codes, weights, len(cause))
-            for weights in (None, ~np.isnan(amounts), np.nan_to_num(amounts), np.abs(np.nan_to_num(amounts)))
-        )
-        order = np.lexsort((-gross, currency.astype(str)))
-        net, gross = (np.where(known > 0, each, np.nan) for each in (net, gross))
-        table = {"currency": currency, "cause": cause, "trades": trades, "difference": net, "gross": gross}
-        return {name: values[order] for name, values in table.items()}
+    def totals(self) -> list[tuple[str, str, int, float, float]]:
+        """Return for each currency and cause its count of breaks, their sum, and their sum without signs."""
+        groups = defaultdict(list)
+        for at, amount in enumerate(self._amounts.tolist()):
+            groups[str(self.columns["currency"][at]), self.columns["cause"][at]].append(amount)
+        totals = []
+        for (currency, cause), amounts in groups.items():
+            known = [each for each in amounts if not math.isnan(each)] or [math.nan]
+            totals.append((currency, cause, len(amounts), math.fsum(known), math.fsum(map(abs, known))))
+        return sorted(totals, key=lambda each: (each[0], -np.nan_to_num(each[-1])))
 
     def page(self) -> str:
         """Return one page with no scripts or links, for the other party."""
-        unlisted = self._counts["match"] if self._counts["match"] > MOST_MATCHES else 0
-        listed = ~self._cause.equals("match") | (not unlisted)
-        return render(
-            "breaks.html",
-            breaks=self,
-            totals=as_dicts(self.totals()),
-            rows=as_dicts({name: values[listed] for name, values in self.columns.items()}),
-            figures=list(filter(None, dict.fromkeys(self.columns["figure"]))),
-            unlisted=unlisted,
-            in_words={"cause": _cause_in_words, "figure": figure_in_words, "number": _number},
-        )
+        unlisted = self._is_match & (self._is_match.sum() > MOST_MATCHES)
+        rows = as_dicts({name: values[~unlisted] for name, values in self.columns.items()})
+        say = {"cause": _cause_in_words, "figure": figure_in_words, "number": _number}
+        return render("breaks.html", breaks=self, rows=rows, unlisted=unlisted.sum(), say=say)
 
     def save_page(self, path: PathLike) -> None:
         if not isinstance(path, str | Path):

@@ -159,11 +159,9 @@ class Case:
         return replace(self, terms=(*self.terms, (name, value)))
 
     def contract(self) -> Contract:
-        rare: dict[str, Any] = {**self.own_terms, **dict(self.terms), "factor": self.factor}
-        start = to_dates(self.start) if (self.start != NO_DAY).any() else None
-        return Contract(
-            to_dates(self.maturity), self.coupon_bp, self.notional, self.side, start=start, **rare
-        )
+        terms: dict[str, Any] = {**self.own_terms, **dict(self.terms), "factor": self.factor}
+        terms["start"] = to_dates(self.start) if (self.start != NO_DAY).any() else None
+        return Contract(to_dates(self.maturity), self.coupon_bp, self.notional, self.side, **terms)
 
     def groups(self, *keys: Array) -> Iterator[tuple[Indices, Case, TheirRates]]:
         """Split the rows that are not left out by their rates, and by some further columns."""

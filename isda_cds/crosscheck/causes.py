@@ -20,8 +20,6 @@ from isda_cds.conventions.terms import TERMS
 from isda_cds.crosscheck.cases import Case, Lookup, by_key, on_par_curves
 from isda_cds.crosscheck.observed import AMOUNTS, POINTS, SETTLED
 
-ROUNDING = "rounding"
-
 
 @dataclass(frozen=True, eq=False)
 class Change:
@@ -58,15 +56,13 @@ def _swap(words: str, **theirs_is_our: str) -> Relabelling:
     return Relabelling(words, theirs_is_our, lambda ours, name, _: ours(theirs_is_our[name]))
 
 
-def _scale(words: str, figures: Iterable[str], by: float) -> Relabelling:
-    return Relabelling(words, figures, lambda ours, name, _: ours(name) * by)
+def _times(words: str, figures: Iterable[str], by: float | str, power: int = 1) -> Relabelling:
+    """Their figures are ours times, or divided by, a number, a figure or a column of the case."""
 
+    def theirs(ours: Lookup, name: str, case: Case) -> Floats:
+        return ours(name) * (_column(by, case, ours) ** power if isinstance(by, str) else by)
 
-def _times(words: str, figures: Iterable[str], what: str, power: int = 1) -> Relabelling:
-    """Their figures are ours times, or divided by, a figure or a column of the case."""
-    return Relabelling(
-        words, figures, lambda ours, name, case: ours(name) * _column(what, case, ours) ** power
-    )
+    return Relabelling(words, figures, theirs)
 
 
 def _column(name: str, case: Case, ours: Lookup) -> Floats:
@@ -191,9 +187,8 @@ def _transformed(case: Case) -> Case:
     return case.changed(case.quoted_as == "spread_bp", pricer=on_par_curves, par_spreads_bp=spreads)
 
 
-_RECOVERIES = [index.recovery for index in INDICES] + [
-    recovery for region in REGIONS for recovery in (region.senior_recovery, region.subordinated_recovery)
-]
+_RECOVERIES = [index.recovery for index in INDICES]
+_RECOVERIES += [each for region in REGIONS for each in (region.senior_recovery, region.subordinated_recovery)]
 _COUPONS = [coupon for region in REGIONS for coupon in region.coupons_bp]
 _AMOUNTS = (*AMOUNTS, "forward_ir_dv01", "forward_recovery_risk")
 _ACCRUED = "{accrued_days:.0f} days of accrued ({accrued:,.0f})"
@@ -217,8 +212,8 @@ CAUSES = [
         _times(f"their market value is not {_DISCOUNTED}", ["market_value", "clean_value"], _DISCOUNT, -1),
     ]),
     Cause("side", "the other side", [
-        _scale("theirs is for the other side, the {other_side} of protection", _AMOUNTS, -1),
-        _scale("their accrued has the sign of the other side, the {other_side}", ["accrued"], -1),
+        _times("theirs is for the other side, the {other_side} of protection", _AMOUNTS, -1),
+        _times("their accrued has the sign of the other side, the {other_side}", ["accrued"], -1),
     ]),
     Cause("recovery", "another recovery", _others("recovery", "matches with recovery {recovery:.2f}", _RECOVERIES)),
     Cause("coupon", "another coupon", _others("coupon_bp", "matches with a coupon of {coupon_bp:g} bp", _COUPONS)),
@@ -246,12 +241,12 @@ CAUSES = [
         _times("matches with the index factor of {factor:g} applied twice", _AMOUNTS, "factor"),
     ]),
     Cause("units", "other units", [
-        _scale("their amounts are in thousands", _AMOUNTS, 1e-3),
-        _scale("their upfront amounts are in thousands", SETTLED, 1e-3),
-        _scale("matches with the notional read as thousands", _AMOUNTS, 1e3),
-        _scale("matches with the notional read as millions", _AMOUNTS, 1e6),
-        _scale("their spread is in percent, not basis points", ["spread_bp"], 0.01),
-        _scale("their default probability is in percent", ["default_probability"], 100),
+        _times("their amounts are in thousands", _AMOUNTS, 1e-3),
+        _times("their upfront amounts are in thousands", SETTLED, 1e-3),
+        _times("matches with the notional read as thousands", _AMOUNTS, 1e3),
+        _times("matches with the notional read as millions", _AMOUNTS, 1e6),
+        _times("their spread is in percent, not basis points", ["spread_bp"], 0.01),
+        _times("their default probability is in percent", ["default_probability"], 100),
         _swap("theirs has points upfront for price, or the reverse", price="points_upfront", points_upfront="price"),
         Change("matches with a spread of {quote:.10g} bp: its unit is mixed up", partial(_spread_times, 100)),
         Change("matches with a spread of {quote:.10g} bp: its unit is mixed up", partial(_spread_times, 0.01)),

@@ -63,9 +63,7 @@ _CURVE_FREE = (*POINTS, "principal", "accrued_days", "accrued", "cash_amount", "
 _EXACT_DECIMALS = 10  # of a quote that was not printed, but filled in by an argument
 _BOUNDARY = 1.04  # tolerances: ours is almost on the rounding boundary, which needs no cause
 _COMMON = (*POINTS, "cash_amount")
-_LAST_DIGIT = (
-    "Only a last digit differs: theirs may be cut off, a sum of rounded parts, or have zeros as padding."
-)
+_LAST_DIGIT = "Only a last digit differs: theirs may be cut off, a sum of rounded parts, or have padding."
 _NO_FIGURE = Reason("the row has no figure to compare, only the trade and its quote", "missing")
 
 
@@ -152,9 +150,8 @@ def _observed(mapping: ColumnMapping, trades: Positions, tolerance: Tolerance) -
         mapping.options.notes.note(f"this layout gives {name} no sign, so only its size is compared")
     values, decimals = {}, {}
     for name in (name for name in FIGURE_FIELDS if name in mapping.columns):
-        values[name] = np.where(
-            trades.coded("quoted_as").equals(name), np.nan, trades.numbers(f"their {name}")
-        )
+        is_quote = trades.coded("quoted_as").equals(name)
+        values[name] = np.where(is_quote, np.nan, trades.numbers(f"their {name}"))
         # pandas saves a price of 97.0 as 97, which must not match 97.4. DTCC pads its cents to five decimals.
         fewest, most = 1 if name in POINTS else -np.inf, 2 if name in unsigned else np.inf
         decimals[name] = trades.numbers(f"decimals {name}").clip(fewest, most)
@@ -232,7 +229,7 @@ class Check(Results):
         self.is_open[rows] = is_priced & (gaps > 1).any(axis=0)
         # Whole units may have been padded with zeros.
         is_whole = [
-            (np.abs(each) > 200) & (each == ours(name).round()) for name, each in observed.values.items()
+            (abs(each) > 200) & (each == ours(name).round()) for name, each in observed.values.items()
         ]
         near = rows[self.is_open[rows] & ((gaps < NEXT_DIGIT) | is_whole).all(axis=0)]
         self.findings.append(Finding(near, [_LAST_DIGIT] * len(near), np.zeros(len(near), bool)))

@@ -12,15 +12,15 @@ from numpy.polynomial import chebyshev
 
 from isda_cds._types import Floats, Indices, Real
 from isda_cds.crosscheck.cases import Case, Lookup, Priced
-from isda_cds.crosscheck.causes import ROUNDING
-from isda_cds.crosscheck.observed import QUOTE_WORDS, Observed, figure_in_words
+from isda_cds.crosscheck.observed import Observed, figure_in_words
 from isda_cds.crosscheck.search import Finding
 
 _SECANT_STEPS = 12
 _MOST_DECIMALS = 14
 _MAX_SHIFT_BP = 300
 _SHIFT_NODES = chebyshev.chebpts1(7)
-_INPUTS = {name: words.format("{:.10g}") for name, words in QUOTE_WORDS.items()}
+_QUOTES = {"spread_bp": "a spread of {} bp", "points_upfront": "{} points upfront", "price": "a price of {}"}
+_INPUTS = {name: words.format("{:.10g}") for name, words in _QUOTES.items()}
 _INPUTS |= {"recovery": "a recovery of {:.4f}", "rate_shift_bp": "a parallel rate shift of {:+.3f} bp"}
 
 # The figures of some rows, with one input set to a value for each.
@@ -84,7 +84,7 @@ def find_rounding(case: Case, observed: Observed, lead: str, decimals: Floats) -
     reach[rows] = np.ptp(gaps, axis=0)[rows] / 2
     places = np.ceil(-np.log10(2 * observed.tolerances[lead][rows]) - 0.1).clip(0, 12).astype(int)
     texts = [
-        f"Consistent with {QUOTE_WORDS[case.quoted_as[row]].format(f'{quote:.15g}')}, which rounds to the "
+        f"Consistent with {_QUOTES[case.quoted_as[row]].format(f'{quote:.15g}')}, which rounds to the "
         f"{case.quote[row]:.{int(decimals[row])}f} given. That rounding allows their {figure_in_words(lead)} "
         f"to be from {lows[row]:,.{its_places}f} to {highs[row]:,.{its_places}f}."
         for row, quote, its_places in zip(rows, quotes, places, strict=True)
@@ -92,7 +92,7 @@ def find_rounding(case: Case, observed: Observed, lead: str, decimals: Floats) -
     figures = {name: theirs.as_printed(name, ours(name))[fit] for name in theirs.values}
     ranges = [{lead: pair} for pair in np.transpose([lows, highs])[rows].tolist()]
     details = {"quote": quotes.tolist(), "range": ranges}
-    return Finding(rows, texts, np.ones(len(rows), bool), ROUNDING, figures, details), reach
+    return Finding(rows, texts, np.ones(len(rows), bool), "rounding", figures, details), reach
 
 
 def _fitting_quotes(case: Case, observed: Observed, lead: str, ends: Floats, decimals: Floats) -> Floats:

@@ -48,11 +48,6 @@ _NOISE_SCALES = {"spread_bp": 1e4, "points_upfront": 100, "price": 100}
 _MOST_DECIMALS = 20
 _FLOAT_DIGITS = 15  # significant digits that survive a conversion to a float and back
 _CAPITALS = {"bp": "", "dv01": "DV01", "cs10": "CS10", "ir": "IR", "pv01": "PV01"}
-QUOTE_WORDS = {
-    "spread_bp": "a spread of {} bp",
-    "points_upfront": "an upfront of {} points",
-    "price": "a price of {}",
-}
 
 
 def figure_in_words(name: str) -> str:

@@ -6,7 +6,6 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import count
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -17,13 +16,14 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import OK, RowStatus, shown
 from isda_cds._inputs.values import with_keywords
-from isda_cds._kernel.columns import encode
+from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._types import Bools, Dates, Frame, Indices, Many, NegativeHazard, PathLike, Texts
 from isda_cds.crosscheck import statements
 from isda_cds.crosscheck.breaks import Breaks, for_the_other_party
-from isda_cds.crosscheck.cases import Case, Priced, TheirRates, on_quotes
-from isda_cds.crosscheck.observed import QUOTE_WORDS, Observed, Tolerance, Widths
+from isda_cds.crosscheck.cases import Case, Priced, Rows, TheirRates, on_quotes
+from isda_cds.crosscheck.observed import Observed, Tolerance, Widths
 from isda_cds.crosscheck.search import ROWS_AT_ONCE, Search, sure_rows
+from isda_cds.crosscheck.statements import with_fields
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
@@ -56,6 +56,7 @@ if TYPE_CHECKING:
 
 _MOST_REPEATS = 5  # that a detail lists
 _ADVICE = "for a statement in a base currency, pass --base-currency, and their exchange rates with --fx"
+_MARK = "Their value implies a quoted spread of {:,.3f} bp; ours implies {:,.3f} bp."
 _NO_CDS = "We seek causes only for a CDS, so for this product we just compare the values."
 
 
@@ -67,17 +68,19 @@ def _plain(text: str) -> str:
 
 def _keys(ids: Texts, size: int, findings: list[str]) -> Indices:
     """Return for each row the first that has its ID, given the IDs of our `size` rows and then of theirs."""
-    first_rows: dict[str, int] = {}
-    keys = np.fromiter(map(first_rows.setdefault, ids.tolist(), count()), np.intp, len(ids))
-    unknown = np.flatnonzero(keys >= size).tolist()
+    # Hashes of 64 bits are grouped three times as fast as the texts.
+    codes, first = first_rows(np.fromiter(map(hash, ids.tolist()), np.int64, len(ids)))
+    keys = first.astype(np.intp)[codes]
+    keys = np.where((ids[keys] == ids) & (ids != ""), keys, np.arange(len(ids)))  # no ID joins nothing
+    unknown = [row for row in np.flatnonzero(keys >= size).tolist() if ids[row]]
     alike: dict[str, set[int]] = {_plain(ids[row]): set() for row in unknown}
-    for text in ids[:size].tolist() if unknown else ():
-        alike.get(_plain(text), set()).add(first_rows[text])
+    for text, key in zip(ids[:size].tolist(), keys[:size].tolist(), strict=True) if unknown else ():
+        alike.get(_plain(text), set()).add(key)
     if respelled := {row: min(ours) for row in unknown if len(ours := alike[_plain(ids[row])]) == 1}:
         keys[list(respelled)] = list(respelled.values())
         example = " for our ".join(quoted(ids[row]) for row in min(respelled.items()))
         findings.append(f"they write {counted(len(respelled), 'ID')} in another way, such as {example}")
-    return np.where(keys == first_rows.get("", NO_ROW), np.arange(len(ids)), keys)  # no ID joins nothing
+    return keys
 
 
 def _sole_rows(keys: Indices, status: RowStatus, size: int) -> Indices:
@@ -111,39 +114,6 @@ def _as_valued(book: ValuedBook) -> Positions:
     return Positions(fields, book.status, book.positions.rows)
 
 
-def _in_own_currencies(
-    book: ValuedBook, ours: Positions, theirs: Positions, partners: Indices, findings: list[str]
-) -> Positions:
-    """Convert a statement that is in the base currency, and fail a row in any other. `partners` are rows of ours."""
-    base, values, written = (
-        book.market.base_currency or "",
-        theirs.numbers("value"),
-        theirs.coded("value_currency"),
-    )
-    # A row that has no usable trade of ours stays in the base currency.
-    rates, levels = np.append(book.fx_rate, 1.0)[partners], np.array([*book.currency.levels, base], object)
-    currency = Coded[str](np.append(book.currency.codes, len(levels) - 1)[partners], levels)
-    if base and len(foreign := np.flatnonzero(theirs.status.ok & ~currency.equals(base))):
-        is_closer = statements.is_in_base_currency(
-            ours.take(partners[foreign]), values[foreign], rates[foreign]
-        )
-        if is_closer or written.equals(base)[foreign].all():
-            written, stated = (each.only(~each.equals(base)) for each in (written, theirs.coded("currency")))
-            fields = {**theirs.fields, "value": values / rates, "currency": stated.otherwise(currency)}
-            theirs = replace(
-                theirs, fields=fields | {"decimals": theirs.numbers("decimals") + np.log10(rates)}
-            )
-            findings.append(f"their values are in {base}, and are shown in each trade's own currency")
-            findings += book.market.fx_in_words(book.days_and_currencies())
-    was_ok = theirs.status.ok
-    refuse_other_currency(
-        "value's currency", written, theirs.coded("currency").otherwise(currency), theirs.status
-    )
-    if (theirs.status.ok != was_ok).any():
-        book.notes.warn(_ADVICE)
-    return theirs
-
-
 def _days(statement: Positions) -> Dates:
     """Return the valuation dates that a statement gives."""
     days = np.asarray(statement.coded("trade_date").take(statement.status.ok).compact().levels)
@@ -166,50 +136,98 @@ class OnMarks:
                 own: dict[str, Any] = {"trade_date": to_dates(part.trade_day), "recovery": part.recovery}
                 own["currency"] = distinct("currency", part.currency)
                 panel = build_curves(self._marks, part.curve, pricing, RowStatus(len(part)), **own)
-                self._built[key] = [
-                    (each.rows, each.credit._pick(each.curve)) for each in panel.each_currency()
-                ]
+                groups = panel.each_currency()
+                self._built[key] = [(each.rows, each.credit._pick(each.curve)) for each in groups]
             for built, credit in self._built[key]:
                 its_rates: Any = credit._rates
                 yield rows[built], value(part[built].contract(), its_rates, credit, errors="nan")
 
 
-class Comparison:
-    """The trades that have one usable row in each table. Every array has an element for each of them."""
+class Reconciliation:
+    """Pairs the trades that have one usable row in each table. `_table` has the result's columns for those pairs."""
 
-    def __init__(self, book: ValuedBook, rows: Indices, ours: Positions, theirs: Positions) -> None:
-        self._book, self._rows, self._ours, self._theirs = book, rows, ours, theirs
-        self._size, self._is_cds = (
-            ours.numbers("notional") * ours.numbers("factor"),
-            book.product.equals("cds")[rows],
-        )
-        self.cause, self.detail = np.full(len(rows), "match", object), np.full(len(rows), "", object)
-        self.spread_bp = np.full(len(rows), np.nan)
+    def __init__(self, book: ValuedBook, theirs: Positions, mapping: ColumnMapping, on: str) -> None:
+        self._book, self._mapping, self._findings = book, mapping, list[str]()
+        self._ids = ids = np.concatenate([_our_ids(book, on), by_row(theirs.coded("trade_id"))])
+        our_keys, their_keys = np.split(_keys(ids, len(book), self._findings), [len(book)])
+        if not np.any(their_keys < len(book)):
+            book.notes.warn(f"no ID in {mapping.column('trade_id').label} is in the book; --on names another")
+        days = {np.datetime64(day) for day, _ in book.days_and_currencies()}
+        if days and (others := set(_days(theirs)) - days):
+            self._findings.append(f"the statement is dated {max(others)}, but our values are for {max(days)}")
+
+        ours, our_rows = _as_valued(book), _sole_rows(our_keys, book.status, len(ids))
+        theirs = self._in_own_currencies(ours, theirs, our_rows[their_keys])
+        their_rows = _sole_rows(their_keys, theirs.status, len(ids))
+        self._is_paired = (our_rows != NO_ROW) & (their_rows != NO_ROW)  # by key
+        self._sides = {"Our": (ours, our_keys), "Their": (theirs, their_keys)}
+        self._rows = our_rows[self._is_paired]
+        self._ours, self._theirs = ours.take(self._rows), theirs.take(their_rows[self._is_paired])
+        self._size = self._ours.numbers("notional") * self._ours.numbers("factor")
+        self._is_cds = self._ours.coded("product").equals("cds")
+
+    def _in_own_currencies(self, ours: Positions, theirs: Positions, partners: Indices) -> Positions:
+        """Convert a statement in the base currency, and fail a row in any other. `partners` are rows of ours."""
+        book, base, values = self._book, self._book.market.base_currency or "", theirs.numbers("value")
+        written, stated = theirs.coded("value_currency"), theirs.coded("currency")
+        # A row that has no usable trade of ours stays in the base currency.
+        rates, levels = np.append(book.fx_rate, 1)[partners], np.array([*book.currency.levels, base], object)
+        currency = Coded[str](np.append(book.currency.codes, len(levels) - 1)[partners], levels)
+        if base and len(foreign := np.flatnonzero(theirs.status.ok & ~currency.equals(base))):
+            columns = ours.take(partners[foreign]), values[foreign], rates[foreign]
+            if written.equals(base)[foreign].all() or statements.is_in_base_currency(*columns):
+                written, stated = (each.only(~each.equals(base)) for each in (written, stated))
+                stated, decimals = stated.otherwise(currency), theirs.numbers("decimals") + np.log10(rates)
+                theirs = with_fields(theirs, value=values / rates, decimals=decimals, currency=stated)
+                self._findings.append(f"their values are in {base}, and are shown in each trade's currency")
+                self._findings += book.market.fx_in_words(book.days_and_currencies())
+        was_ok = theirs.status.ok
+        refuse_other_currency("value's currency", written, stated.otherwise(currency), theirs.status)
+        if (theirs.status.ok != was_ok).any():
+            book.notes.warn(_ADVICE)
+        return theirs
 
     @np.errstate(all="ignore")
-    def run(self, stated: str, tolerance: Tolerance, findings: list[str]) -> statements.Basis:
+    def breaks(self, tolerance: Tolerance) -> Breaks:
         """Take out what the whole statement does differently, and find the cause of each difference that is left."""
-        value, decimals, size = self._theirs.numbers("value"), self._theirs.numbers("decimals"), self._size
-        allowed = tolerance.around(stated, value, decimals, size)
+        book, stated, size = self._book, statements.compared_figure(self._mapping), self._size
+        values, decimals = self._theirs.numbers("value"), self._theirs.numbers("decimals")
+        allowed = tolerance.around(stated, values, decimals, size)
         basis = statements.find_basis(stated, self._ours, self._theirs, allowed)
-        findings += basis.in_words(stated)
-        self._figure, sign, unit = basis
-        self.ours, self.theirs = self._ours.numbers(self._figure), value * (sign * unit)
-        self._observed, exact = (
-            Observed(
-                {self._figure: self.theirs},
-                {self._figure: each.around(stated, self.theirs, decimals - np.log10(unit), size)},
-            )
-            for each in (tolerance, Tolerance())
-        )
-        differs = ~self._observed.fits(self._figure, self.ours)
-        is_open = differs & ~self._explain_terms(differs, findings)
-        self.cause[is_open], self.detail[is_open & ~self._is_cds] = "unexplained", _NO_CDS
+        self._findings += basis.in_words(stated)
+        self._figure = figure = basis.figure
+        ours, theirs = self._ours.numbers(figure), values * basis.scale
+        decimals = decimals - np.log10(abs(basis.scale))
+        allowed = tolerance.around(stated, theirs, decimals, size)
+        self._observed = Observed({figure: theirs}, {figure: allowed})
+        exact = Observed({figure: theirs}, {figure: Tolerance().around(stated, theirs, decimals, size)})
+        self._table = table = {"trade_id": self._ids[self._rows], "name": by_row(self._ours.coded("label"))}
+        figures, causes, details = (np.full(len(size), text, object) for text in (figure, "match", ""))
+        table |= {"currency": by_row(self._ours.coded("currency")), "figure": figures, "ours": ours}
+        table |= {"theirs": theirs, "difference": theirs - ours, "cause": causes, "detail": details}
+        table["implied_spread_bp"] = np.full(len(size), np.nan)
+
+        differs = ~self._observed.fits(figure, ours)
+        is_open = differs & ~self._explain_terms(differs)
+        self._give(is_open, "unexplained", _NO_CDS)
         swaps = np.flatnonzero(is_open & self._is_cds)
         for some in np.array_split(swaps, len(swaps) // ROWS_AT_ONCE + 1) if len(swaps) else ():
             self._explain_values(some, exact[some])
-        self._set_aside_ratios(is_open, findings)
-        return basis
+        self._set_aside_ratios(is_open)
+
+        unpaired = self._unpaired(basis.scale)
+        lines = [_line_of(self._ids[key], figure, entries) for key, entries in unpaired.items()]
+        for name, cells in table.items() if lines else ():
+            table[name] = np.append(cells, np.array([line[name] for line in lines], cells.dtype))
+        fx = np.append(book.fx_rate, 1)[np.append(self._rows, np.fromiter(unpaired, int).clip(max=len(book)))]
+        source = f"{self._mapping.column(stated).label} of {PurePath(self._mapping.table.name).name}"
+        about = [f"Ours: {PurePath(book.name).name}. Theirs: {source}.", *rates_in_words(book.rates_used)]
+        found = Breaks("CDS reconciliation", table, table["difference"], about, fx)
+        found.findings += map(sentence, self._findings)
+        return found
+
+    def _give(self, pairs: Rows, cause: str | None, detail: object) -> None:
+        self._table["cause"][pairs], self._table["detail"][pairs] = cause, detail
 
     def _case(self, trades: Positions, some: Indices) -> Case:
         marks, pricing = self._book.market.marks, self._book.market.pricing
@@ -219,18 +237,18 @@ class Comparison:
         curves = self._book.curve[self._rows[some]]
         return case.changed(pricer=OnMarks(marks, pricing.negative_hazard), curve=curves, quote=0.0)
 
-    def _explain_terms(self, differs: Bools, findings: list[str]) -> Bools:
-        """Name the terms that differ, and say whether theirs give their value. Return the trades that have any."""
+    def _explain_terms(self, differs: Bools) -> Bools:
+        """Name the terms that differ, and say whether theirs give their value. Return the pairs that have any."""
         valued_to = self._book.figures(["maturity"])["maturity"][self._rows]
         terms = statements.Restated(self._ours, self._theirs, valued_to, differs)
         if terms.is_reversed:
-            findings.append("their sides are the opposite of ours, so they are read as the other party's")
+            self._findings.append("their sides are the opposite of ours, so are read as the other party's")
         on_theirs = np.full(len(differs), np.nan)
         if len(some := np.flatnonzero(terms.any & self._is_cds & ~terms.differs.get("name", np.False_))):
             on_theirs[some] = Priced(self._case(terms.their_trades(), some))(self._figure)
         columns = differs, self._observed.fits(self._figure, on_theirs), on_theirs
         verdicts = np.array([*map(_verdict_on_terms, *(each[terms.any] for each in columns))], object)
-        self.cause[terms.any], self.detail[terms.any] = "terms", terms.in_words() + verdicts
+        self._give(terms.any, "terms", terms.in_words() + verdicts)
         return terms.any
 
     def _explain_values(self, some: Indices, exact: Observed) -> None:
@@ -238,42 +256,48 @@ class Comparison:
         case = self._case(self._ours, some)
         found = Search(case, self._observed[some], self._figure, np.zeros(len(some))).in_statement(exact)
         for each in reversed(found):
-            at = some[each.rows[each.is_sure]]
-            self.cause[at], self.detail[at] = each.cause, np.array(each.texts, object)[each.is_sure]
+            self._give(some[each.rows[each.is_sure]], each.cause, np.array(each.texts, object)[each.is_sure])
 
         is_open = ~sure_rows(found, len(some))
         flat, some = case[is_open].changed(pricer=on_quotes, quoted_as="principal"), some[is_open]
-        principal, difference = self._ours.numbers("principal")[some], self.theirs[some] - self.ours[some]
+        principal, difference = self._ours.numbers("principal")[some], self._table["difference"][some]
         ours = Priced(flat.changed(quote=principal))
         if self._figure in ("market_value", "clean_value"):
             difference /= ours("settlement_discount")
-        self.spread_bp[some] = theirs = Priced(flat.changed(quote=principal + difference))("spread_bp")
-        self.cause[some[filled(theirs)]] = "mark"
-        self.detail[some] = list(map(_mark_in_words, theirs.tolist(), ours("spread_bp").tolist()))
-        for name, words in QUOTE_WORDS.items():
-            quotes = self._theirs.numbers(name)
-            for at in some[filled(quotes[some])]:
-                self.detail[at] += f" They state {words.format(f'{quotes[at]:,.10g}')}."
+        theirs = Priced(flat.changed(quote=principal + difference))("spread_bp")
+        self._table["implied_spread_bp"][some], has_spread = theirs, filled(theirs)
+        self._give(some, "unexplained", "No known cause and no spread gives their value.")
+        spreads = theirs[has_spread].tolist(), ours("spread_bp")[has_spread].tolist()
+        self._give(some[has_spread], "mark", list(map(_MARK.format, *spreads)))
 
-    def _set_aside_ratios(self, is_open: Bools, findings: list[str]) -> None:
+    def _set_aside_ratios(self, is_open: Bools) -> None:
         """Values that share a ratio to ours are in another currency or unit, so they imply no spreads."""
-        has_no_cause, currencies = is_open.copy(), self._ours.coded("currency").compact()
-        has_no_cause[is_open] = np.isin(self.cause[is_open], ["mark", "unexplained"])
+        table, has_no_cause, currencies = self._table, is_open.copy(), self._ours.coded("currency").compact()
+        has_no_cause[is_open] = np.isin(table["cause"][is_open], ["mark", "unexplained"])
         for currency in currencies.levels:
             some = currencies.equals(currency)
             if 2 * has_no_cause[some].sum() <= some.sum():
                 continue
-            columns = self.ours[some], self.theirs[some], self._size[some]
+            columns = table["ours"][some], table["theirs"][some], self._size[some]
             if ratio := statements.common_ratio(*columns, roughly=not some.all()):
                 text = f"their values of {currency} trades are about {ratio:.5g} times ours"
-                findings.append(f"{text}, as if in another currency or unit, so they are not compared")
+                self._findings.append(f"{text}, as if in another currency or unit, so they are not compared")
                 self._book.notes.warn(_ADVICE)
-                some &= is_open
-                self.cause[some], self.detail[some], self.spread_bp[some] = (
-                    "unchecked",
-                    sentence(text),
-                    np.nan,
-                )
+                self._give(some := some & is_open, "unchecked", sentence(text))
+                table["difference"][some] = table["implied_spread_bp"][some] = np.nan
+
+    def _unpaired(self, scale: int) -> dict[int, list[Entry]]:
+        """Return by key the rows that are in no pair. Tell the user in full why any of them failed."""
+        unpaired = defaultdict(list)
+        for whose, (trades, keys) in self._sides.items():
+            values = trades.numbers(self._figure) if whose == "Our" else trades.numbers("value") * scale
+            some = np.flatnonzero(~self._is_paired[keys] | trades.status.skipped)
+            names, currencies = (by_row(trades.coded(each).take(some)) for each in ("label", "currency"))
+            for at, name, currency in zip(some.tolist(), names, currencies, strict=True):
+                entry = Entry(whose, trades.rows[at], name, currency, values[at], trades.status[at])
+                unpaired[keys[at]].append(entry)
+            self._book.notes.warn(*_failures(whose.lower(), trades))
+        return unpaired
 
 
 class Entry(NamedTuple):
@@ -291,7 +315,7 @@ class Entry(NamedTuple):
         return f"{self.whose} row {self.row}: {amount if self.status == OK else for_the_other_party(self.status)}."
 
 
-def _line_of(entries: list[Entry]) -> dict[str, object]:
+def _line_of(trade_id: str, figure: str, entries: list[Entry]) -> dict[str, object]:
     """Return the result's line for an ID that is not one usable trade in each table."""
     live = [each for each in entries if each.status.code != "skipped"]
     ours, theirs = ([each for each in live if each.whose == whose] for whose in ("Our", "Their"))
@@ -303,67 +327,16 @@ def _line_of(entries: list[Entry]) -> dict[str, object]:
         has_value = any(each.value != 0 and each.status.code != "missing" for each in theirs)
         cause = "only_theirs" if has_value or (theirs and entries[0].whose == "Their") else "skipped"
     currency, *others = dict.fromkeys(each.currency for each in live or entries if each.currency) or [""]
-    line: dict[str, Any] = {
-        "name": next((each.name for each in entries if each.name), ""),
-        "currency": currency,
-    }
+    line: dict[str, Any] = {"trade_id": trade_id, "figure": figure, "currency": currency}
+    line["name"] = next((each.name for each in entries if each.name), "")
     for whose, side in {"ours": ours, "theirs": theirs}.items():
         values = [each.value for each in side if not math.isnan(each.value)]
         line[whose] = sum(values) if values and not (others and cause == "duplicate") else math.nan
     # A trade that one side lacks is a difference of its whole value.
-    line["difference"] = (line["theirs"] if theirs else 0) - (line["ours"] if ours else 0)
+    difference = (line["theirs"] if theirs else 0) - (line["ours"] if ours else 0)
+    line["difference"] = math.nan if cause in ("skipped", "unchecked") else difference
     detail = " ".join(shortened([*map(str, entries[:_MOST_REPEATS])], len(entries), "row"))
     return line | {"cause": cause, "detail": detail, "implied_spread_bp": math.nan}
-
-
-def _breaks(
-    book: ValuedBook, theirs: Positions, mapping: ColumnMapping, on: str, tolerance: Tolerance
-) -> Breaks:
-    ours, stated, findings = _as_valued(book), statements.compared_figure(mapping), list[str]()
-    ids = np.concatenate([_our_ids(book, on), by_row(theirs.coded("trade_id"))])
-    our_keys, their_keys = np.split(_keys(ids, len(ours), findings), [len(ours)])
-    if not np.any(their_keys < len(ours)):
-        book.notes.warn(f"no ID in {mapping.column('trade_id').label} is in the book; --on chooses another")
-    days = {np.datetime64(day) for day, _ in book.days_and_currencies()}
-    if days and (others := set(_days(theirs)) - days):
-        findings.append(f"the statement is dated {max(others)}, but our values are for {max(days)}")
-
-    our_rows = _sole_rows(our_keys, ours.status, len(ids))
-    theirs = _in_own_currencies(book, ours, theirs, our_rows[their_keys], findings)
-    their_rows = _sole_rows(their_keys, theirs.status, len(ids))
-    is_paired = (our_rows != NO_ROW) & (their_rows != NO_ROW)
-    rows = our_rows[is_paired]
-    pairs = Comparison(book, rows, paired := ours.take(rows), theirs.take(their_rows[is_paired]))
-    figure, sign, unit = pairs.run(stated, tolerance, findings)
-
-    unpaired: dict[int, list[Entry]] = defaultdict(list)
-    sides = {"Our": (ours, our_keys, ours.numbers(figure), "label")}
-    sides["Their"] = theirs, their_keys, theirs.numbers("value") * (sign * unit), "name"
-    for whose, (trades, keys, values, name) in sides.items():
-        some = np.flatnonzero(~is_paired[keys] | trades.status.skipped)
-        names, currencies = (by_row(trades.coded(each).take(some)) for each in (name, "currency"))
-        for at, *labels in zip(some.tolist(), names, currencies, strict=True):
-            unpaired[keys[at]].append(Entry(whose, trades.rows[at], *labels, values[at], trades.status[at]))
-        book.notes.warn(*_failures(whose.lower(), trades))
-
-    columns = {
-        "trade_id": ids[rows],
-        "name": by_row(paired.coded("label")),
-        "currency": by_row(paired.coded("currency")),
-    }
-    columns |= {"figure": np.full(len(rows), figure, object), "ours": pairs.ours, "theirs": pairs.theirs}
-    columns |= {"difference": pairs.theirs - pairs.ours, "cause": pairs.cause, "detail": pairs.detail}
-    columns["implied_spread_bp"] = pairs.spread_bp
-    lines = [{"trade_id": ids[key], "figure": figure, **_line_of(each)} for key, each in unpaired.items()]
-    for key, cells in columns.items():
-        columns[key] = np.append(cells, np.array([line[key] for line in lines], cells.dtype))
-    columns["difference"][np.isin(columns["cause"], ["skipped", "unchecked"])] = np.nan
-    fx_rates = np.append(book.fx_rate, 1.0)[
-        np.append(rows, np.fromiter(unpaired, np.intp).clip(max=len(ours)))
-    ]
-    source = f"{mapping.column(stated).label} of {PurePath(mapping.table.name).name}"
-    about = [f"Ours: {PurePath(book.name).name}. Theirs: {source}.", *rates_in_words(book.rates_used)]
-    return Breaks("CDS reconciliation", columns, columns["difference"], findings, about, fx_rates)
 
 
 def _failures(whose: str, trades: Positions) -> Iterator[str]:
@@ -382,12 +355,6 @@ def _verdict_on_terms(value_differs: bool, explains: bool, on_their_terms: float
     return f"Their terms do not give their value: we get {on_their_terms:,.2f} on them."
 
 
-def _mark_in_words(theirs: float, ours: float) -> str:
-    if math.isnan(theirs):
-        return "No known cause and no spread gives their value."
-    return f"Their value implies a quoted spread of {theirs:,.3f} bp; ours implies {cell(ours, ',.3f')} bp."
-
-
 def reconcile_book(
     book: TableSource, statement: TableSource, market: Market, options: ReadOptions, on: str, widths: Widths
 ) -> Breaks:
@@ -401,7 +368,7 @@ def reconcile_book(
     # Opening the book raises the statement's questions with its own.
     valued = ValuedBook(book, market.on_last_day(), options, silent, [on])
     assert theirs is not None
-    return _breaks(valued, theirs, mapping, on, tolerance)
+    return Reconciliation(valued, theirs, mapping, on).breaks(tolerance)
 
 
 @with_keywords(BOOK_KEYWORDS)
@@ -445,8 +412,6 @@ def reconcile(
             found.save_page(html)
         options.notes.warn(*found.findings)
     # Most of the text repeats, and a frame is quicker to make from each value once.
-    repeated = {
-        name: Coded[str](*encode(found.columns[name]))
-        for name in ("name", "currency", "figure", "cause", "detail")
-    }
+    texts = "name", "currency", "figure", "cause", "detail"
+    repeated = {name: Coded[str](*encode(found.columns[name])) for name in texts}
     return new_table(book, {**found.columns, **repeated})

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cached_property, wraps
 from typing import Any, TypedDict, cast
@@ -14,7 +13,7 @@ from isda_cds._inputs.status import OK
 from isda_cds._printable import printable
 from isda_cds._types import Array, Bools, Cell, Indices, Texts
 from isda_cds.conventions.fields import RARE_TERMS
-from isda_cds.crosscheck.breaks import MOST_MATCHES, Breaks, as_dicts, for_the_other_party
+from isda_cds.crosscheck.breaks import MOST_MATCHES, Breaks, all_match, as_dicts, for_the_other_party, summary
 from isda_cds.crosscheck.cases import Case
 from isda_cds.crosscheck.observed import POINTS, SETTLED, Observed, figure_in_words
 from isda_cds.crosscheck.search import ROWS_AT_ONCE, Finding
@@ -26,10 +25,8 @@ from isda_cds.report.display import aligned, cell, sentence, shortened
 _MOST_EXPLANATIONS, _MOST_BY_CHANCE, _MOST_PLACES, _ROWS_IN_REPR = 6, 3, 12, 20
 _BY_CHANCE = "That may be chance; more digits, or a second figure such as their spread DV01, would settle it."
 _VERDICTS = {"match": "matches", "unchecked": "not checked", "skipped": "skipped"}
-_TERMS = (
-    "{side} {currency} {notional} x factor {factor} on {trade_date} to {maturity}, coupon {coupon_bp} bp, "
-)
-_TERMS += "recovery {recovery}, at "
+_TERMS = "{side} {currency} {notional} x factor {factor} on {trade_date} to {maturity}, "
+_TERMS += "coupon {coupon_bp} bp, recovery {recovery}, at "
 _QUOTES = {"spread_bp": "{quote} bp", "points_upfront": "{quote} points", "price": "a price of {quote}"}
 _HEADLINES = ("cash_amount", "market_value", "principal", "accrued", *POINTS)
 
@@ -81,25 +78,6 @@ class Results:
             cause[finding.rows[finding.is_sure]] = finding.cause
         return cause
 
-    @property
-    def match(self) -> bool:
-        return set(self.cause.tolist()) - {"skipped"} == {"match"}
-
-    def summary(self) -> str:
-        causes = Counter(self.cause.tolist())
-        matches, unchecked, skipped = (causes.pop(each, 0) for each in ("match", "unchecked", "skipped"))
-        trades, differ = len(self.rows) - skipped, causes.total()
-        counts = [f"{cause} {count:,}" for cause, count in causes.most_common(12)] + ["..."] * (
-            len(causes) > 12
-        )
-        parts = [
-            f"{matches:,} of {trades:,} {'row matches' if trades == 1 else 'rows match'}",
-            differ and f"{differ:,} {'differs' if differ == 1 else 'differ'} ({', '.join(counts)})",
-            unchecked and f"{unchecked:,} could not be checked",
-            skipped and f"{skipped:,} skipped",
-        ]
-        return "; ".join(filter(None, parts)) + "."
-
     def records(self, where: Bools | None = None) -> Iterator[Row]:
         """Yield a record for every row, or for some. They are large, so few are made at a time."""
         rows = np.arange(len(self.rows)) if where is None else np.flatnonzero(where)
@@ -111,11 +89,9 @@ class Results:
         trades = as_dicts({name: _plain(values[rows]) for name, values in self._trade.items()})
         columns = {"row": self.rows[rows], "name": self._names[rows], "match": is_match}
         columns |= {"cause": np.where(is_match, None, self.cause[rows]), "status": self.status.array()[rows]}
-        records = as_dicts(columns)
-        for record, trade, trade_id, rates in zip(
-            records, trades, self._ids[rows], self.rates[rows], strict=True
-        ):
-            record.update(explanations=[], hints=[], figures={}, trade=trade, id=trade_id, rates=rates)
+        records = as_dicts(columns | {"id": self._ids[rows], "rates": self.rates[rows]})
+        for record, trade in zip(records, trades, strict=True):
+            record.update(explanations=[], hints=[], figures={}, trade=trade)
         for name, values in self.observed.values.items():
             given = np.flatnonzero(~np.isnan(values[rows]))
             for at, figure in zip(given.tolist(), self._figures(name, rows[given]), strict=True):
@@ -170,7 +146,7 @@ class Results:
         labels = {"row": self.rows, "trade_id": self._ids, "name": self._names, "currency": trade["currency"]}
         numbers = {"figure": figure, "ours": ours, "theirs": theirs, "difference": theirs - ours}
         columns = {**labels, **numbers, "cause": self.cause, "detail": detail, "terms": terms}
-        return Breaks("CDS cross-check", columns, (theirs - ours) * worth, (), self.about)
+        return Breaks("CDS cross-check", columns, (theirs - ours) * worth, self.about)
 
 
 def _plain(values: Array) -> Array:
@@ -202,9 +178,7 @@ def was_priced(row: Row) -> bool:
 
 def _terms(row: Row) -> str:
     """Say what we priced, so that the other party can compare inputs."""
-    trade = {
-        name: f"{each:,.12g}" if isinstance(each, float) else each for name, each in row["trade"].items()
-    }
+    trade = {key: f"{each:,.12g}" if isinstance(each, float) else each for key, each in row["trade"].items()}
     template = _TERMS.replace(" x factor {factor}", "") if trade["factor"] == "1" else _TERMS
     rare = [f"{name.replace('_', ' ')} {trade[name]}" for name in RARE_TERMS if trade.get(name) is not None]
     return ", ".join([(template + _QUOTES[str(trade["quoted_as"])]).format_map(trade), *rare])
@@ -283,7 +257,7 @@ class CheckReport(_LazyList):
     @property
     def match(self) -> bool:
         """Whether there are trades, and every one was checked and matches."""
-        return self._results.match
+        return all_match(self._results.cause)
 
     def html(self) -> str:
         """Return a self-contained page that can be sent to a counterparty."""
@@ -291,4 +265,5 @@ class CheckReport(_LazyList):
 
     def __repr__(self) -> str:
         more = "...\n\n" if len(self._results.rows) > _ROWS_IN_REPR else ""
-        return printable("".join([*self._results.screens(_ROWS_IN_REPR), more, self._results.summary()]))
+        screens = "".join(self._results.screens(_ROWS_IN_REPR))
+        return printable(screens + more + summary(self._results.cause, "row"))

@@ -28,10 +28,9 @@ _SMALL_SHARE, _RANGE = 1e-3, 100
 _SINGLES, _SMALL_SINGLES = 0.004, 0.015
 # Where only risks differ, in a row with no, one, and more other risks. A cause seldom matches those too by chance.
 _OF_RISKS = (0.004, 0.03, 0.12)
-# Of pairs, among errors of about the size of the gap: without, and with, a cause of small effects.
-_PAIRS = (0.02, 0.004)
 _OF_ROUNDINGS = 0.008  # among the figures that a rounded quote could give
-_DECISIVE = 5_000  # windows: so wide a gap is never closed by chance
+# A gap of so many windows is never closed by chance: by a single cause or a pair, and by a pair with small effects.
+_DECISIVE, _DECISIVE_FOR_SMALL = 5_000, 150_000
 _NEARBY = 10  # tolerances on each side of a fit, in which near misses are counted
 _FEWEST_FITS, _MOST_BY_CHANCE = 5, 0.25
 _RANK = {variant: rank for rank, variant in enumerate(CAUSE_OF)}
@@ -78,9 +77,9 @@ class Evidence:
         self._window = 2 * _finest(case, observed, lead) * 2 / np.fmax.reduce(sizes[is_second], initial=2)
         figure = base("points_upfront" if lead in POINTS else lead)
         self._small = _SMALL_SHARE * np.abs(figure) / observed.tolerances[lead]
-        self.is_decisive = np.abs(self.gap) > _DECISIVE * self._window
+        self.windows = np.abs(self.gap) / self._window  # in the gap
 
-    def single_is_chance(self, rivals: Lookup) -> Bools:
+    def is_chance(self, rivals: Lookup) -> Bools:
         """Tell where one of some variants could close the gap by chance. `rivals` gives tables of their figures."""
         effects = self.gap - self._observed.gap(self._lead, rivals(self._lead))
         for name, matches in self._matching.items():  # a figure that already matches rules some out
@@ -95,13 +94,8 @@ class Evidence:
         counted = np.where(size < small, sizes < small, sizes >= size - 1)
         caught = np.sum(windows / np.maximum(sizes, small), axis=0, where=counted) / (2 * log_range)
         in_rounding = np.sum(windows, axis=0, where=sizes <= self._rounding)
-        is_chance: Bools = caught > np.where(size < small, _SMALL_SINGLES, self._allowed)
-        return is_chance | (in_rounding > _OF_ROUNDINGS * 2 * self._rounding) | self._is_last_digit
-
-    def pair_is_chance(self, rivals: Floats, allowed: float) -> Bools:
-        """`rivals` counts the pairs whose effect is from half the gap to twice it."""
-        nearby: Floats = rivals * self._window / (1.5 * np.abs(self.gap))
-        return nearby > np.where(self._rounding > 0, _OF_ROUNDINGS / 2, allowed)
+        is_common: Bools = caught > np.where(size < small, _SMALL_SINGLES, self._allowed)
+        return is_common | (in_rounding > _OF_ROUNDINGS * 2 * self._rounding) | self._is_last_digit
 
 
 def _finest(case: Case, observed: Observed, lead: str) -> Floats:
@@ -126,8 +120,6 @@ class Search:
         self._tried: dict[Variant, Lookup] = {}
         self._fits: dict[tuple[Variant, ...], Finding] = {}
         self._is_settled = np.zeros(len(case), bool)  # a cause fits beyond all doubt
-        # Counts of the pairs that could fit by chance: of plain causes, and of all.
-        self._rival_pairs = np.zeros((2, len(case)))
         for stage in STAGES:
             unsettled = case.changed(~self._is_settled)
             for variant in () if self._is_settled.all() else stage:
@@ -171,11 +163,10 @@ class Search:
             ours = Priced(changed)
         self._tried[variant] = ours
         if len(rows := np.flatnonzero(self._observed.fits(self._lead, ours(self._lead)))):
-            rows = self._confirm((variant,), rows)
-            self._is_settled[rows] |= self._evidence.is_decisive[rows]
+            self._confirm((variant,), rows)
 
-    def _confirm(self, variants: tuple[Variant, ...], rows: Indices) -> Indices:
-        """Price some rows under these variants together. Keep and return those in which every figure matches."""
+    def _confirm(self, variants: tuple[Variant, ...], rows: Indices) -> None:
+        """Price some rows under these variants together, and keep those in which every figure matches."""
         case, observed = self._case[rows], self._observed[rows]
         for variant in variants:
             case = variant.apply(case) if isinstance(variant, Change) else case
@@ -185,10 +176,13 @@ class Search:
         if (fit := observed.all_fit(ours)).any():
             texts = in_words(variants, case[fit], lambda name: ours(name)[fit])
             figures = {name: observed.as_printed(name, ours(name))[fit] for name in observed.values}
-            is_sure = self._evidence.is_decisive[rows[fit]] & (len(variants) == 1)
-            cause = "+".join(CAUSE_OF[each].name for each in variants)
+            causes = [CAUSE_OF[each] for each in variants]
+            is_small_pair = len(causes) > 1 and any(each.small_effects for each in causes)
+            needed = _DECISIVE_FOR_SMALL if is_small_pair else _DECISIVE
+            is_sure = self._evidence.windows[rows[fit]] > needed
+            cause = "+".join(each.name for each in causes)
             self._fits[variants] = Finding(rows[fit], texts, is_sure, cause, figures)
-        return rows[fit]
+            self._is_settled[rows[fit]] |= is_sure
 
     def _table(self, variants: Sequence[Variant], rows: Indices) -> Lookup:
         """Return a figure of some rows under each of some variants, as (variants, rows)."""
@@ -196,22 +190,22 @@ class Search:
         return cache(lambda name: np.reshape([self._tried[each](name)[rows] for each in variants], shape))
 
     def _judge(self, observed: Observed) -> None:
-        """Accept each cause that fits within these tolerances, unless it could by chance."""
-        doubted = [fit.rows[~fit.is_sure] for fit in self._fits.values()]
-        if not len(rows := np.unique(np.concatenate([np.zeros(0, np.intp), *doubted]))):
+        """Accept each single cause that fits within these tolerances, unless it could by chance."""
+        singles = {variant: self._fits[variant,] for variant in self._tried if (variant,) in self._fits}
+        is_doubted = np.zeros(len(self._case), bool)
+        for fit in singles.values():
+            is_doubted[fit.rows] |= ~fit.is_sure
+        if not len(rows := np.flatnonzero(is_doubted)):
             return
         case, theirs, lead = self._case[rows], observed[rows], self._lead
         evidence = Evidence(case, theirs, lead, lambda name: self._base(name)[rows], self._rounding[rows])
         # A cause with small effects competes with all the variants, and any other only with those of its kind.
-        for small in (False, True):
-            rivals = [variant for variant in self._tried if small or not CAUSE_OF[variant].small_effects]
-            as_single, as_pair = np.zeros((2, len(self._case)), bool)
-            as_single[rows] = ~evidence.single_is_chance(self._table(rivals, rows))
-            as_pair[rows] = ~evidence.pair_is_chance(self._rival_pairs[int(small), rows], _PAIRS[small])
-            for variants, fit in self._fits.items():
-                if any(CAUSE_OF[each].small_effects for each in variants) == small:
-                    is_close = observed[fit.rows].fits(lead, fit.figures[lead])
-                    fit.is_sure[is_close & (as_single & (as_pair | (len(variants) == 1)))[fit.rows]] = True
+        plain = [variant for variant in self._tried if not CAUSE_OF[variant].small_effects]
+        is_chance = np.ones((2, len(self._case)), bool)
+        is_chance[:, rows] = [evidence.is_chance(self._table(each, rows)) for each in (plain, [*self._tried])]
+        for variant, fit in singles.items():
+            is_close = observed[fit.rows].fits(lead, fit.figures[lead])
+            fit.is_sure[is_close & ~is_chance[int(CAUSE_OF[variant].small_effects), fit.rows]] = True
 
     def _try_pairs(self, variants: list[Variant]) -> None:
         """Screen every pair of these variants by the lead, in the unsettled rows that neither fits alone."""
@@ -219,7 +213,6 @@ class Search:
             return
         case, observed, lead = self._case[rows], self._observed[rows], self._lead
         table, causes = self._table(variants, rows), np.array([CAUSE_OF[each].name for each in variants])
-        is_small = np.array([CAUSE_OF[each].small_effects for each in variants])
         is_new = np.ones((len(variants), len(rows)), bool)
         for fit in self._fits.values():
             is_new[np.ix_(causes == fit.cause, np.isin(rows, fit.rows))] = False
@@ -231,19 +224,13 @@ class Search:
             partners = np.flatnonzero([_can_pair(variant, other) for other in variants])
             if isinstance(variant, Relabelling):
                 left, allowed = observed.gap(lead, variant.over(table, case)(lead))[partners], np.ones(1)
-                first_moves = (effects[partners] > 0.1) | (np.abs(left - gaps[at]) > 0.1)
-                both_move = first_moves & (left != gaps[partners])
             else:  # pricing every pair would take too long, so add their effects, and allow for their interaction
                 left, smaller = gaps[at] + gaps[partners] - gap, np.minimum(effects[at], effects[partners])
                 interaction = effects[at] * scalings[partners] + effects[partners] * scalings[at]
-                allowed, both_move = 2 + smaller + 2 * interaction, smaller > 0.1
+                allowed = 2 + smaller + 2 * interaction
                 if causes[at] in ("trade_date", "rates_date"):  # each currency's rates move in their own way
-                    allowed += (causes[partners, None] == "rates_currency") * (
-                        effects[partners] + 3 * effects[at]
-                    )
-            is_rival = both_move & (left / gap > -1) & (left / gap < 0.5)
-            plain = is_rival[~is_small[partners] & ~is_small[at]]
-            self._rival_pairs[:, rows] += plain.sum(axis=0), is_rival.sum(axis=0)
+                    is_currency = causes[partners, None] == "rates_currency"
+                    allowed += is_currency * (effects[partners] + 3 * effects[at])
             may_fit = (np.abs(left) <= allowed) & is_new[partners] & is_new[at]
             for each in np.flatnonzero(may_fit.any(axis=1)):
                 pair = sorted([variant, variants[partners[each]]], key=_RANK.__getitem__)

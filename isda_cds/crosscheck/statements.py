@@ -13,11 +13,11 @@ import numpy as np
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import RowStatus
 from isda_cds._types import Bools, Dates, Floats, Texts
-from isda_cds.conventions.fields import FIELDS, QUOTES, RARE_TERMS, STRIKES, Field, fields
+from isda_cds.conventions.fields import FIELDS, RARE_TERMS, STRIKES, Field, fields
 from isda_cds.crosscheck.observed import read_decimals
 from isda_cds.errors import Reason
 from isda_cds.loaders.book_schema import BOOK_FIELDS
-from isda_cds.loaders.cells import by_row, filled, merged
+from isda_cds.loaders.cells import Values, by_row, filled, merged
 from isda_cds.loaders.headers import Aliases
 from isda_cds.loaders.identity import name_words
 from isda_cds.loaders.layout import Bound
@@ -43,7 +43,7 @@ VALUES = {
 }
 TERMS = ("currency", "side", "notional", "current_notional", "factor", "coupon_bp", "maturity", *RARE_TERMS)
 PRODUCT_TERMS = ("expiry", "right", "strike", "attach", "detach")
-_READ = ("name", "trade_date", "recovery", *TERMS, *PRODUCT_TERMS, *QUOTES)
+_READ = ("name", "trade_date", "recovery", *TERMS, *PRODUCT_TERMS)
 # The first field has a shared alias, so a Trade Date is the day of the deal.
 _FIELDS = fields("deal_date", *PRODUCT_TERMS, *STRIKES) | BOOK_FIELDS | VALUES
 
@@ -96,37 +96,37 @@ def read_statement(mapping: ColumnMapping) -> Positions:
         status.absorb(faults)
         status.fail(np.isnan(values), Reason("it has no value", "missing", "value"))
         # Spreadsheets drop trailing zeros, so each value has the decimals of the finest, up to cents.
-        decimals = np.where(np.isnan(values), -np.inf, read_decimals(mapping, block, figure, values))
-        read |= {
-            "trade_id": ids,
-            "value": values,
-            "decimals": decimals.clip(min(decimals.max(initial=-9), 2)),
-        }
+        decimals = read_decimals(mapping, block, figure, values)
+        decimals = decimals.clip(min(decimals.max(initial=-np.inf, where=filled(values)), 2))
+        read |= {"trade_id": ids, "label": read["name"], "value": values, "decimals": decimals}
         read["value_currency"] = mapping.written_currency(block, figure)
         parts.append(Positions(read, status, block.rows))
     return Positions.joined(parts)
 
 
+def with_fields(trades: Positions, **fields: Values) -> Positions:
+    return replace(trades, fields={**trades.fields, **fields})
+
+
 class Basis(NamedTuple):
-    """What a whole statement's values are: times `sign` and `unit`, they are our `figure`."""
+    """What a whole statement's values are: times `scale`, they are our `figure`."""
 
     figure: str
-    sign: int
-    unit: int
+    scale: int
 
     def in_words(self, stated: str) -> list[str]:
         """Say how this differs from the figure that their column names."""
         findings = {
-            "their values have the opposite sign to ours, and are shown with our sign": self.sign < 0,
-            "their values are in thousands, and are shown in units": self.unit != 1,
+            "their values have the opposite sign to ours, and are shown with our sign": self.scale < 0,
+            "their values are in thousands, and are shown in units": abs(self.scale) > 1,
             f"their values are {MEANINGS[self.figure]}, so ours are shown likewise": self.figure != stated,
         }
         return [text for text, holds in findings.items() if holds]
 
 
 def _gaps(ours: Positions, theirs: Floats) -> dict[Basis, Floats]:
-    bases = (Basis(figure, sign, unit) for unit, sign, figure in product((1, 1000), (1, -1), MEANINGS))
-    return {each: np.abs(theirs * (each.sign * each.unit) - ours.numbers(each.figure)) for each in bases}
+    bases = (Basis(figure, scale) for scale, figure in product((1, -1, 1000, -1000), MEANINGS))
+    return {each: np.abs(theirs * each.scale - ours.numbers(each.figure)) for each in bases}
 
 
 def find_basis(stated: str, ours: Positions, theirs: Positions, allowed: Floats) -> Basis:
@@ -138,9 +138,9 @@ def find_basis(stated: str, ours: Positions, theirs: Positions, allowed: Floats)
     rows = slice(None, None, len(theirs) // _MOST_ROWS + 1)
     gaps = _gaps(ours.take(rows), theirs.numbers("value")[rows])
     allowed, half_digit = allowed[rows], 0.5 * 10.0 ** -theirs.numbers("decimals")[rows]
-    fits = {basis: gap <= np.maximum(allowed, half_digit * basis.unit) for basis, gap in gaps.items()}
-    best, fits_any = Basis(stated, 1, 1), np.any([*fits.values()], axis=0)
-    for basis in sorted(gaps, key=lambda each: (each.unit, -each.sign, each.figure != stated)):
+    fits = {basis: gap <= np.maximum(allowed, half_digit * abs(basis.scale)) for basis, gap in gaps.items()}
+    best, fits_any = Basis(stated, 1), np.any([*fits.values()], axis=0)
+    for basis in sorted(gaps, key=lambda each: (abs(each.scale), -each.scale, each.figure != stated)):
         gained, decided = np.sum(fits[basis] & ~fits[best]), np.sum(fits_any & ~(fits[basis] & fits[best]))
         closer = np.sum(~fits[best] & (gaps[basis] < _MUCH_CLOSER * gaps[best]))
         is_most = closer >= _FEWEST_ROWS and 2 * closer > len(allowed)
@@ -181,9 +181,7 @@ class Restated:
         is_option = ours.coded("product").equals("option")
         ends = theirs.coded("maturity").otherwise(theirs.coded("expiry").only(~is_option))
         side = theirs.numbers("side") * (-1 if self.is_reversed else 1)
-        self._theirs = replace(
-            theirs, fields={**theirs.fields, "side": side, "notional": stated, "maturity": ends}
-        )
+        self._theirs = with_fields(theirs, side=side, notional=stated, maturity=ends)
         self._ours, self._valued_to, self.differs = ours, valued_to, dict[str, Bools]()
 
         # Either party may give an index's notional before or after its factor.
@@ -222,7 +220,7 @@ class Restated:
         """Return our trades on their terms."""
         ours, theirs = self._ours.fields, self._theirs.fields
         changed = {name: merged(rows, theirs[name], ours[name]) for name, rows in self.differs.items()}
-        return replace(self._ours, fields={**ours, **changed})
+        return with_fields(self._ours, **changed)
 
     def in_words(self) -> Texts:
         """Name each trade's differences."""
