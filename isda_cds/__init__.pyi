@@ -11,9 +11,8 @@ from isda_cds.conventions.schedules import (
     TEXTBOOK as TEXTBOOK,
     Convention as Convention,
 )
-from isda_cds.crosscheck.check import check as check
+from isda_cds.crosscheck.check import CheckReport as CheckReport, check as check
 from isda_cds.crosscheck.reconcile import reconcile as reconcile
-from isda_cds.crosscheck.report import CheckReport as CheckReport
 from isda_cds.curves.bootstrap import bootstrap as bootstrap
 from isda_cds.curves.credit_curve import CreditCurve as CreditCurve
 from isda_cds.curves.rate_curve import RateCurve as RateCurve

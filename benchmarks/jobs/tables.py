@@ -101,7 +101,8 @@ def _command(command, suffix, output, make, size):
         assert status in (0, command == "isda-cds reconcile"), Path("printed").read_text()
 
     if not written:
-        return Case(run, kernel(call.valuations), lambda _: 0)
+        yardstick = polars_copy(arguments[1:2]) if command == "isda-cds check" else kernel(call.valuations)
+        return Case(run, yardstick, lambda _: 0)
     sources = [each for each in arguments[:-1] if each.endswith((suffix, ".csv"))]
     return Case(run, polars_copy(sources, written), lambda _: _figures(call.column, frames.read(written)))
 
@@ -243,15 +244,18 @@ def reconciled(size):
     theirs = ours.select("trade_id", (pl.col("market_value") * wrong).round(2)).sample(
         fraction=1, shuffle=True, seed=0
     )
-    return call._replace(tables=[*call.tables, theirs], column="difference")
+    # Half of the breaks are marks, and each of those is valued under about 60 mistakes before that is known.
+    valuations = call.valuations + round(0.025 * size * 60)
+    return call._replace(tables=[*call.tables, theirs], column="difference", valuations=valuations)
 
 
 @job("check", (1, 10_000), "pandas", ".csv")
-@job("isda-cds check", (1, 10_000), CSV)
-def screens(size):
+@job("isda-cds check", (1, 10_000), ".csv to .txt")
+@job("isda-cds check: with its table", (1, 10_000), CSV, column="difference")
+def screens(size, column=None):
     call = quoted_book(size)
     cash = cds.price_book(call.tables[0], call.rates[0])["cash_amount"].round(2)
-    return call._replace(tables=[call.tables[0].with_columns(cash)], column=None, valuations=size)
+    return call._replace(tables=[call.tables[0].with_columns(cash)], column=column, valuations=size)
 
 
 @job("curve_table: one name, by day", (10, 1500), "pandas")

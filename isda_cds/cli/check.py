@@ -19,9 +19,8 @@ from isda_cds.cli import breaks, flags
 from isda_cds.cli.run import Run
 from isda_cds.conventions.fields import QUOTES, RARE_TERMS
 from isda_cds.crosscheck.breaks import all_match, summary
-from isda_cds.crosscheck.check import Check, open_screens
-from isda_cds.crosscheck.observed import FIGURE_FIELDS, Tolerance
-from isda_cds.crosscheck.report import was_priced
+from isda_cds.crosscheck.check import Check, was_priced
+from isda_cds.crosscheck.observed import FIGURE_FIELDS, Tolerance, open_screens
 from isda_cds.errors import InputError
 from isda_cds.loaders.options import flag
 from isda_cds.loaders.settle import explain

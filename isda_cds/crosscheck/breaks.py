@@ -46,18 +46,19 @@ def for_the_other_party(reason: Reason) -> str:
     return _FAULTS.get(reason.code, f"its {figure_in_words(reason.field) or 'data'} is missing or unusable")
 
 
-def summary(causes: Texts, noun: str) -> str:
+def summary(causes: Texts, noun: str, with_causes: bool = True) -> str:
     counts = Counter(causes.tolist())
     matches, unchecked, skipped = (counts.pop(each, 0) for each in ("match", "unchecked", "skipped"))
     trades, differ = len(causes) - skipped, counts.total()
     listed = [f"{cause} {count:,}" for cause, count in counts.most_common(12)] + ["..."] * (len(counts) > 12)
-    parts = [
-        f"{matches:,} of {counted(trades, noun)} {'matches' if trades == 1 else 'match'}",
-        differ and f"{differ:,} {'differs' if differ == 1 else 'differ'} ({', '.join(listed)})",
-        unchecked and f"{unchecked:,} could not be checked",
-        skipped and f"{skipped:,} skipped",
-    ]
-    return "; ".join(filter(None, parts)) + "."
+    which = f" ({', '.join(listed)})" if with_causes else ""
+    parts = {
+        f"{matches:,} of {counted(trades, noun)} {'matches' if trades == 1 else 'match'}": True,
+        f"{differ:,} {'differs' if differ == 1 else 'differ'}{which}": differ,
+        f"{unchecked:,} could not be checked": unchecked,
+        f"{skipped:,} skipped": skipped,
+    }
+    return "; ".join(text for text, count in parts.items() if count) + "."
 
 
 def all_match(causes: Texts) -> bool:
@@ -93,7 +94,7 @@ class Breaks:
         self._is_match, self._amounts = is_match[order], amounts[breaks]
 
     def summary(self) -> str:
-        return summary(self.columns["cause"], "trade")
+        return summary(self.columns["cause"], "trade", with_causes=False)
 
     def totals(self) -> list[tuple[str, str, int, float, float]]:
         """Return for each currency and cause its count of breaks, their sum, and their sum without signs."""

@@ -1,184 +1,256 @@
-"""A table of figures seen elsewhere, checked row by row. It is read as a book that also holds their figures."""
+"""A table of figures seen elsewhere, checked row by row. Records, text and breaks are made only on request."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cached_property, wraps
 from pathlib import PurePath
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypedDict, cast
 
 import numpy as np
 
-from isda_cds._inputs.arrays import shared_index
+from isda_cds._inputs.dates import to_dates
+from isda_cds._inputs.status import OK
 from isda_cds._inputs.values import with_keywords
-from isda_cds._limits import MAX_NOTIONAL
-from isda_cds._types import Bools, Indices, PathLike
-from isda_cds.conventions.fields import QUOTES
+from isda_cds._printable import printable
+from isda_cds._types import Array, Bools, Cell, Indices, PathLike, Texts
+from isda_cds.conventions.fields import RARE_TERMS
+from isda_cds.crosscheck import observed as reading, search
+from isda_cds.crosscheck.breaks import MOST_MATCHES, Breaks, all_match, as_dicts, for_the_other_party, summary
 from isda_cds.crosscheck.cases import Case, Priced, TheirRates, by_key
-from isda_cds.crosscheck.fits import find_hints, find_rounding
-from isda_cds.crosscheck.observed import (
-    AMOUNTS,
-    FIGURE_FIELDS,
-    POINTS,
-    Observed,
-    Tolerance,
-    Widths,
-    read_decimals,
-)
-from isda_cds.crosscheck.report import CheckReport, Results
-from isda_cds.crosscheck.search import NEXT_DIGIT, ROWS_AT_ONCE, Finding, Search, sure_rows
+from isda_cds.crosscheck.observed import POINTS, SETTLED, Observed, Tolerance, Widths, figure_in_words
+from isda_cds.crosscheck.search import ROWS_AT_ONCE, Finding, Search, sure_rows
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import FlatRates, RateHistory, read_max_age
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.cells import as_text, filled, has_no_value, written
-from isda_cds.loaders.headers import unit_in
-from isda_cds.loaders.layout import Bound
-from isda_cds.loaders.mapping import ColumnMapping, Schema
-from isda_cds.loaders.options import (
-    BOOK_KEYWORDS,
-    MARKET_KEYWORDS,
-    BookKeywords,
-    ReadOptions,
-    shell_word,
-    table_call,
-)
-from isda_cds.loaders.positions import Book, Positions, open_book
-from isda_cds.loaders.quote_columns import header_tenor
+from isda_cds.loaders.cells import by_row, filled
+from isda_cds.loaders.options import BOOK_KEYWORDS, MARKET_KEYWORDS, BookKeywords, table_call
+from isda_cds.loaders.positions import Book, Positions
 from isda_cds.loaders.rates import as_history
-from isda_cds.loaders.row_terms import refuse_other_currency
 from isda_cds.pricing.risk import RISKS
+from isda_cds.report.display import aligned, cell, sentence, shortened
 from isda_cds.tables.frames import TableSource
-from isda_cds.tables.table import Block, ListColumn, Table, whole_table
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-TYPED = "the input"  # the name of a table that is no file
-# CDSW has the days in the label: "Accrued (34 Days)".
-_ACCRUED_LABEL = re.compile(r"\s*accrued\W*\d+\W*days?\W*", re.IGNORECASE)
 # What follows from points upfront and the calendar alone.
 _CURVE_FREE = (*POINTS, "principal", "accrued_days", "accrued", "cash_amount", "default_exposure")
-_EXACT_DECIMALS = 10  # of a quote that was not printed, but filled in by an argument
 _BOUNDARY = 1.04  # tolerances: ours is almost on the rounding boundary, which needs no cause
 _COMMON = (*POINTS, "cash_amount")
 _LAST_DIGIT = "Only a last digit differs: theirs may be cut off, a sum of rounded parts, or have padding."
 _NO_FIGURE = Reason("the row has no figure to compare, only the trade and its quote", "missing")
+_MOST_EXPLANATIONS, _MOST_BY_CHANCE, _MOST_PLACES, _ROWS_IN_REPR = 6, 3, 12, 20
+_BY_CHANCE = "That may be chance; more digits, or a second figure such as their spread DV01, would settle it."
+_VERDICTS = {"match": "matches", "unchecked": "not checked", "skipped": "skipped"}
+_TERMS = "{side} {currency} {notional} x factor {factor} on {trade_date} to {maturity}, "
+_TERMS += "coupon {coupon_bp} bp, recovery {recovery}, at "
+_QUOTES = {"spread_bp": "{quote} bp", "points_upfront": "{quote} points", "price": "a price of {quote}"}
+_NULL = np.array(None)
+_HEADLINES = ("cash_amount", "market_value", "principal", "accrued", *POINTS)
 
 
-def open_screens(
-    source: TableSource, options: ReadOptions, rates: RateHistory
-) -> AbstractContextManager[Book]:
-    """Open a file, a data frame, a mapping or a list of mappings, or raise InputError."""
-    table = _table_of(source) if isinstance(source, Mapping | list | tuple) else source
-    return open_book(table, options, rates=rates, figures=FIGURE_FIELDS, adapt=_schema)
+class Row(TypedDict):
+    row: int
+    name: str
+    match: bool
+    cause: str | None
+    status: Reason
+    explanations: list[dict[str, Any]]
+    hints: list[dict[str, Any]]
+    figures: dict[str, dict[str, Any]]
+    trade: dict[str, Cell]
+    id: str
+    rates: str
 
 
-def _schema(book: Schema, found: ColumnMapping) -> Schema:
-    """Add the figures and a par curve to a book's schema. Any unknown column of numbers may be a figure."""
-    options, extra = found.options, list(book.extra)
-    for position in found.unknown:
-        header = found.table.header[position]
-        if _ACCRUED_LABEL.fullmatch(header[:200]):
-            extra.append(Bound("accrued", position, header))
-        elif tenor := header_tenor(header):
-            extra.append(Bound("spread_bp", position, header, unit_in(header, "bp"), tenor, settled=True))
-    wanted = FIGURE_FIELDS | dict(book.fields)  # in this order, a shared alias is the figure's
-    # A book questions a spread or a coupon that looks like a percentage. Here that is a cause to find.
-    for name in ("spread_bp", "coupon_bp"):
-        if not options.setting(wanted[name].unit_option):
-            wanted[name] = wanted[name]._replace(unit_option="")
-    checks = [*book.checks, _unread_figures]
-    return replace(book, fields=wanted, extra=extra, any_number="FIGURE", reads_results=True, checks=checks)
+class Results:
+    """Columns with an element for each row of the table, which the check fills in."""
+
+    def __init__(self, trades: Positions, case: Case, observed: Observed) -> None:
+        self.status, self.observed, self.about = trades.status, observed, list[str]()
+        self.ours = {name: np.full(len(case), np.nan) for name in observed.values}
+        self.findings: list[Finding] = []  # in the order in which a row lists them
+        self.is_open = np.zeros(len(case), bool)  # the row was priced and differs, and no mistake is sure
+        names = trades.coded("name").otherwise(trades.coded("index")).otherwise(trades.coded("ticker"))
+        self.rows, self._ids, self._names = trades.rows, by_row(trades.coded("trade_id")), by_row(names)
+        self.rates = np.full(len(case), "", object)
+        self._trade: dict[str, Array] = {
+            "trade_date": to_dates(case.trade_day),
+            "currency": case.currency,
+            "maturity": to_dates(case.maturity),
+            "start": to_dates(case.start),
+            "side": np.select([case.side > 0, case.side < 0], ["buy", "sell"], ""),
+            # These may be views of the user's frame, which may change.
+            **{name: getattr(case, name).copy() for name in ("notional", "factor", "coupon_bp", "recovery")},
+            "quoted_as": case.quoted_as,
+            "quote": case.quote,
+            **case.own_terms,
+        }
+
+    @cached_property
+    def cause(self) -> Texts:
+        cause = np.full(len(self.rows), "match", object)
+        cause[self.status.failed], cause[self.status.skipped] = "unchecked", "skipped"
+        cause[self.is_open] = "unexplained"
+        for finding in reversed(self.findings):
+            cause[finding.rows[finding.is_sure]] = finding.cause
+        return cause
+
+    def records(self, where: Bools | None = None) -> Iterator[Row]:
+        """Yield a record for every row, or for some. They are large, so few are made at a time."""
+        rows = np.arange(len(self.rows)) if where is None else np.flatnonzero(where)
+        for first in range(0, len(rows), ROWS_AT_ONCE):
+            yield from self._records(rows[first : first + ROWS_AT_ONCE])
+
+    def _records(self, rows: Indices) -> list[Row]:
+        is_match, size = self.cause[rows] == "match", len(rows)
+        trades = as_dicts({name: _plain(values[rows]) for name, values in self._trade.items()})
+        columns = {"row": self.rows[rows], "name": self._names[rows], "match": is_match}
+        columns |= {"cause": np.where(is_match, _NULL, self.cause[rows]), "status": self.status.array()[rows]}
+        records = as_dicts(columns | {"id": self._ids[rows], "rates": self.rates[rows]})
+        for record, trade in zip(records, trades, strict=True):
+            record.update(explanations=[], hints=[], figures={}, trade=trade)
+        for name, values in self.observed.values.items():
+            given = np.flatnonzero(~np.isnan(values[rows]))
+            for at, figure in zip(given.tolist(), self._figures(name, rows[given]), strict=True):
+                records[at]["figures"][name] = figure
+        for finding in self.findings:
+            places = np.searchsorted(rows, finding.rows).clip(max=size - 1)
+            applies = (rows[places] == finding.rows) & (finding.is_sure | self.is_open[finding.rows])
+            for at in np.flatnonzero(applies).tolist():
+                _add_finding(records[places[at]], finding, at)
+        return cast("list[Row]", records)
+
+    def _figures(self, name: str, rows: Indices) -> list[dict[str, Any]]:
+        theirs, ours = self.observed.values[name][rows], self.ours[name][rows]
+        tolerance, decimals = self.observed.tolerances[name][rows], self.observed.decimals[name][rows]
+        match = np.where(np.isnan(ours), _NULL, np.abs(theirs - ours) / tolerance <= 1)
+        columns = {"theirs": theirs, "ours": _plain(ours), "difference": _plain(theirs - ours)}
+        return as_dicts(columns | {"tolerance": tolerance, "decimals": decimals.astype(int), "match": match})
+
+    def _is_in_full(self) -> Bools:
+        """Tell which rows are shown with their terms and figures: in a long table, only those that do not match."""
+        differs: Bools = self.cause != "match"
+        return differs | (np.count_nonzero(~differs) <= MOST_MATCHES)
+
+    def screens(self, count: int | None = None) -> Iterator[str]:
+        """Yield the text of each row, or of the first few."""
+        is_in_full = self._is_in_full() if count is None else np.arange(len(self.rows)) < count
+        records = self.records(is_in_full)
+        columns = [each[:count] for each in (self.rows, self._ids, self._names, self.cause, is_in_full)]
+        for row, trade_id, name, cause, in_full in zip(*map(np.ndarray.tolist, columns), strict=True):
+            title = ", ".join(filter(None, [f"Row {row}", trade_id, name]))
+            heading = f"{title}: {_VERDICTS.get(cause) or f'differs ({cause})'}\n"
+            yield heading + _screen(next(records)) if in_full else heading
+
+    def breaks(self) -> Breaks:
+        """Tabulate each row by the first of its figures that differs, or else by its first."""
+        size, trade, observed = len(self.rows), self._trade, self.observed
+        figure, (ours, theirs, worth) = np.full(size, "", object), np.full((3, size), np.nan)
+        point = np.where(trade["side"] == "buy", 1, -1) * trade["notional"] * trade["factor"] / 100
+        worths = dict.fromkeys(SETTLED, 1) | {"points_upfront": point, "price": -point}
+        has_break = np.zeros(size, bool)
+        for name in filter(observed.values.__contains__, dict.fromkeys([*_HEADLINES, *observed.values])):
+            differs = np.abs(observed.gap(name, self.ours[name])) > 1
+            rows = ~np.isnan(observed.values[name]) & (np.isnan(theirs) | (differs & ~has_break))
+            figure[rows], ours[rows], theirs[rows] = name, self.ours[name][rows], observed.values[name][rows]
+            worth, has_break = np.where(rows, worths.get(name, np.nan), worth), has_break | differs
+        (detail, terms), is_in_full = np.full((2, size), "", object), self._is_in_full()
+        for at, row in zip(np.flatnonzero(is_in_full).tolist(), self.records(is_in_full), strict=True):
+            remarks = _remarks(row, for_the_other_party(row["status"]))
+            detail[at] = " ".join([*remarks, *_other_breaks(row, figure[at])])
+            rates = f"On {row['rates']}." if row["rates"] else "These figures need no rates."
+            terms[at] = f"{sentence(_terms(row))} {rates}" if was_priced(row) else ""
+        labels = {"row": self.rows, "trade_id": self._ids, "name": self._names, "currency": trade["currency"]}
+        numbers = {"figure": figure, "ours": ours, "theirs": theirs, "difference": theirs - ours}
+        columns = {**labels, **numbers, "cause": self.cause, "detail": detail, "terms": terms}
+        return Breaks("CDS cross-check", columns, (theirs - ours) * worth, self.about)
 
 
-def _unread_figures(mapping: ColumnMapping) -> Iterator[Reason]:
-    """Ask about each column that may hold figures which would not be compared, since its rows could then match."""
-    names = mapping.rivals.keys() & FIGURE_FIELDS.keys() - set(QUOTES)
-    doubts = {bound.position: f"is a second {name}" for name in names for bound in mapping.rivals[name]}
-    for block in mapping.table.blocks(only=set(mapping.unknown)) if mapping.unknown else ():
-        for position in mapping.unknown:  # the usual rule misses numbers among text such as TBC or 99 CR
-            cells = [cell for cell in block.columns[position].distinct().levels if not has_no_value(cell)]
-            words = [word for cell in cells for word in as_text(cell).split()[:1]]
-            wholes, starts = (written(ListColumn(each), mapping.decimal).values for each in (cells, words))
-            if np.isnan(wholes).any() and not np.isnan([*wholes, *starts]).all():
-                doubts[position] = "is not known, and has some numbers"
-    for position in () if "*" in mapping.options.ignored else sorted(doubts):
-        header, ignoring = mapping.table.header[position], shell_word(mapping.header_flag(position))
-        text = f"column {header!r} {doubts[position]}. To compare it, pass {mapping.choosing('FIGURE', position)}"
-        yield mapping.question(f"{text}; if not, pass --ignore {ignoring}", "unknown_column", "", header)
+def _plain(values: Array) -> Array:
+    """Return a column as JSON holds it."""
+    is_empty = np.isnan(values) if values.dtype.kind in "fM" else values == ""
+    return np.where(is_empty, _NULL, values.astype(str) if values.dtype.kind == "M" else values)
 
 
-def _table_of(source: Mapping[str, Any] | Sequence[Any]) -> Table:
-    """Take one trade as a mapping, many as a mapping of columns or a list of mappings.
-
-    These are typed by hand, so one value stands for every row, and 286,069 has a thousands mark.
-    """
-    if not isinstance(source, Mapping):
-        if not all(isinstance(row, Mapping) for row in source):
-            raise InputError("a list of trades must hold one mapping for each, such as {'maturity': '5Y'}")
-        source = {key: [row.get(key) for row in source] for key in {k: 0 for row in source for k in row}}
-    shared_index({str(key): cells for key, cells in source.items()})
-    lists = {key: list(cells) for key, cells in source.items() if isinstance(cells, list) or np.ndim(cells)}
-    size, *others = {len(cells) for cells in lists.values()} or {1}
-    if others:
-        lengths = ", ".join(f"{key} has {len(cells)}" for key, cells in lists.items())
-        raise InputError(f"the columns differ in length: {lengths}")
-    columns = [lists.get(key, [cells] * size) for key, cells in source.items()]
-    return replace(whole_table(TYPED, list(map(str, source)), columns), delimiter=",")
+def _add_finding(row: dict[str, Any], finding: Finding, at: int) -> None:
+    """List an explanation or a hint, unless it only repeats an earlier one."""
+    cause, text = finding.cause, finding.texts[at]
+    details = {key: each[at] for key, each in finding.details.items()}
+    if cause and finding.is_sure[at]:
+        figures = {name: float(each[at]) for name, each in finding.figures.items() if name in row["figures"]}
+        earlier = [each["figures"] for each in row["explanations"] if each["cause"] == cause]
+        if not (earlier if "+" in cause else figures in earlier):
+            causes = {"cause": cause, "causes": cause.split("+")}
+            row["explanations"].append({**causes, "text": text, "figures": figures, **details})
+        return
+    hinted = [each["cause"] for each in row["hints"] if each["cause"]]
+    if not cause or (cause not in hinted and len(hinted) < _MOST_BY_CHANCE):
+        text += f" {_BY_CHANCE}" if cause else ""
+        row["hints"].append({"field": None, "value": None, "text": text, "cause": cause, **details})
 
 
-def _read_figures(mapping: ColumnMapping, block: Block, trades: Positions) -> Positions:
-    """Add to a block's trades their labels, their figures with the decimals of each, and their par spreads."""
-    read = {name: mapping.read(block, name) for name in ("trade_id", "name", "index", "ticker")}
-    for name in (name for name in FIGURE_FIELDS if name in mapping.columns):
-        read[f"their {name}"] = theirs = mapping.numbers(block, name, trades.status, fill=False)
-        read[f"decimals {name}"] = read_decimals(mapping, block, name, theirs)
-        if name in AMOUNTS:
-            written_in = mapping.written_currency(block, name).only(filled(theirs))
-            refuse_other_currency(name, written_in, trades.coded("currency"), trades.status)
-    for bound in mapping.extra:
-        read[f"par {bound.role}"] = mapping.numbers(block, bound, trades.status, fill=False)
-    return replace(trades, fields={**trades.fields, **read})
+def was_priced(row: Row) -> bool:
+    return bool(row["explanations"]) or any(figure["ours"] is not None for figure in row["figures"].values())
 
 
-def _observed(mapping: ColumnMapping, trades: Positions, tolerance: Tolerance) -> Observed:
-    """Return every figure but each row's own quote."""
-    unsigned = frozenset(bound.field for bound in mapping.bounds() if bound.source and bound.source.unsigned)
-    for name in unsigned:
-        mapping.options.notes.note(f"this layout gives {name} no sign, so only its size is compared")
-    values, decimals = {}, {}
-    for name in (name for name in FIGURE_FIELDS if name in mapping.columns):
-        is_quote = trades.coded("quoted_as").equals(name)
-        values[name] = np.where(is_quote, np.nan, trades.numbers(f"their {name}"))
-        # pandas saves a price of 97.0 as 97, which must not match 97.4. DTCC pads its cents to five decimals.
-        fewest, most = 1 if name in POINTS else -np.inf, 2 if name in unsigned else np.inf
-        decimals[name] = trades.numbers(f"decimals {name}").clip(fewest, most)
-    # Rows beyond these limits will fail.
-    size = trades.numbers("notional").clip(0, MAX_NOTIONAL) * trades.numbers("factor").clip(0, 1)
-    tolerances = {name: tolerance.around(name, each, decimals[name], size) for name, each in values.items()}
-    return Observed(values, tolerances, unsigned, decimals)
+def _terms(row: Row) -> str:
+    """Say what we priced, so that the other party can compare inputs."""
+    trade = {key: f"{each:,.12g}" if isinstance(each, float) else each for key, each in row["trade"].items()}
+    template = _TERMS.replace(" x factor {factor}", "") if trade["factor"] == "1" else _TERMS
+    rare = [f"{name.replace('_', ' ')} {trade[name]}" for name in RARE_TERMS if trade.get(name) is not None]
+    return ", ".join([(template + _QUOTES[str(trade["quoted_as"])]).format_map(trade), *rare])
+
+
+def _pattern(figure: dict[str, Any], finer: int = 0) -> str:
+    return f",.{min(max(figure['decimals'], 0), _MOST_PLACES) + finer}f"
+
+
+def _screen(row: Row) -> str:
+    """Write the terms, the figures with two digits more than theirs have, and ours again under the first cause."""
+    lines, first = [], row["explanations"][:1]
+    if was_priced(row):
+        table = [["  figure", "theirs", "ours", "difference", *["ours, their way"] * len(first)]]
+        for name, figure in row["figures"].items():
+            label, finer = f"{'*' if figure['match'] is False else ' '} {name}", 2 * (name != "accrued_days")
+            ours = [figure["ours"], figure["difference"], *(each["figures"].get(name) for each in first)]
+            texts = [cell(each, _pattern(figure, finer)) for each in ours]
+            table.append([label, format(figure["theirs"], _pattern(figure)), *texts])
+        lines = [f"  {_terms(row)}", *aligned(table)]
+    return "\n".join([*lines, *(f"  {text}" for text in _remarks(row, row["status"])), "\n"])
+
+
+def _remarks(row: Row, reason: str) -> list[str]:
+    """Return the row's sentences: its cause, any others that fit, hints, and the reason for its status."""
+    texts = [("Also fits: " if at else "") + each["text"] for at, each in enumerate(row["explanations"])]
+    texts = shortened(texts[:_MOST_EXPLANATIONS], len(texts), "cause")
+    texts += ["No known cause explains it."] * (row["cause"] == "unexplained")
+    texts += [f"Hint: {hint['text']}" for hint in row["hints"]]
+    if row["status"] != OK:
+        texts.append(f"{'Reason' if row['cause'] in _VERDICTS else 'Note'}: {reason.rstrip('.')}.")
+    return texts
+
+
+def _other_breaks(row: Row, shown: str) -> Iterator[str]:
+    """Name the figures that differ, besides the one that the table of breaks shows."""
+    for name, figure in row["figures"].items():
+        if figure["match"] is False and name != shown:
+            theirs, ours = (cell(figure[whose], _pattern(figure)) for whose in ("theirs", "ours"))
+            yield f"Their {figure_in_words(name)} is {theirs}; ours is {ours}."
 
 
 class Check(Results):
     """Compares every row's figures with ours, and explains the differences."""
 
     def __init__(self, book: Book, history: RateHistory, max_age_days: int, tolerance: Tolerance) -> None:
-        mapping, rates = book.mapping, TheirRates(history, read_max_age(max_age_days))
-        parts = [_read_figures(mapping, block, trades) for block, trades in book]
-        if not sum(map(len, parts)):
-            raise InputError(f"{mapping.table.name} has a header but no rows to check", code="missing")
-        trades = Positions.joined(parts)
-        par_spreads = {bound.role: trades.numbers(f"par {bound.role}") for bound in mapping.extra}
-        case = Case.of(trades, rates).changed(par_spreads_bp=par_spreads)
-        super().__init__(trades, case, observed := _observed(mapping, trades, tolerance))
-        self.about += [] if mapping.table.name == TYPED else [f"Source: {PurePath(mapping.table.name).name}"]
-        self._quote_decimals = np.full(len(case), float(_EXACT_DECIMALS))
-        for name in observed.values.keys() & QUOTES:
-            rows = (case.quoted_as == name) & filled(trades.numbers(f"their {name}"))
-            # A quote has at least whole units: 2% means 200 bp, and not anything from 150 to 250.
-            self._quote_decimals[rows] = trades.numbers(f"decimals {name}")[rows].clip(0)
+        trades, observed = reading.read_screens(book, tolerance)
+        par_spreads = {bound.role: trades.numbers(f"par {bound.role}") for bound in book.mapping.extra}
+        case = Case.of(trades, TheirRates(history, read_max_age(max_age_days)))
+        super().__init__(trades, case := case.changed(par_spreads_bp=par_spreads), observed)
+        if (source := book.mapping.table.name) != reading.TYPED:
+            self.about.append(f"Source: {PurePath(source).name}")
         has_figure = np.any([np.zeros(len(case), bool), *map(filled, observed.values.values())], axis=0)
         self.status.fail(~has_figure, _NO_FIGURE)
 
@@ -231,7 +303,7 @@ class Check(Results):
         is_whole = [
             (abs(each) > 200) & (each == ours(name).round()) for name, each in observed.values.items()
         ]
-        near = rows[self.is_open[rows] & ((gaps < NEXT_DIGIT) | is_whole).all(axis=0)]
+        near = rows[self.is_open[rows] & ((gaps < search.NEXT_DIGIT) | is_whole).all(axis=0)]
         self.findings.append(Finding(near, [_LAST_DIGIT] * len(near), np.zeros(len(near), bool)))
 
         # The lead is roughly the figure that is furthest off. Common figures are favoured, and risks are slow.
@@ -243,13 +315,61 @@ class Check(Results):
 
     def _explain(self, case: Case, observed: Observed, lead: str, rows: Indices) -> None:
         """Find the causes that fit these rows, and hints where none is sure."""
-        rounding, reach = find_rounding(case, observed, lead, self._quote_decimals[rows])
+        rounding, reach = search.find_rounding(case, observed, lead, self.observed.decimals["quote"][rows])
         causes = Search(case, observed, lead, reach).in_screens()
         self.is_open[rows] &= ~sure_rows(causes, len(rows))
         some = np.setdiff1d(np.flatnonzero(self.is_open[rows]), rounding.rows)
-        for hint in find_hints(case[some], observed[some], lead) if len(some) else ():
+        for hint in search.find_hints(case[some], observed[some], lead) if len(some) else ():
             self.findings.append(hint._replace(rows=rows[some][hint.rows]))
         self.findings += [each._replace(rows=rows[each.rows]) for each in (*causes, rounding)]
+
+
+class _LazyList(list[Row]):
+    """Records take far more time and memory than the check, so the first use of the list makes them."""
+
+    _pending: Results | None = None
+
+    def __radd__(self, other: list[Row]) -> list[Row]:
+        return other + list(self)
+
+
+def _filling_first(method: Callable[..., object]) -> Callable[..., object]:
+    @wraps(method)
+    def call(*arguments: object, **keywords: object) -> object:
+        for each in arguments:
+            if isinstance(each, _LazyList) and each._pending:
+                list.__init__(each, each._pending.records())
+                each._pending = None
+        return method(*arguments, **keywords)
+
+    return call
+
+
+for _name in vars(list).keys() - {"__new__", "__init__", "__getattribute__", "__class_getitem__", "__len__"}:
+    if callable(vars(list)[_name]):
+        setattr(_LazyList, _name, _filling_first(vars(list)[_name]))
+
+
+class CheckReport(_LazyList):
+    """What `check` found: a list with a dict for each row, the same as `isda-cds check --json` prints."""
+
+    def __init__(self, results: Results) -> None:
+        super().__init__([NotImplemented] * len(results.rows))  # so that code that bypasses the methods fails
+        self._results = self._pending = results
+
+    @property
+    def match(self) -> bool:
+        """Whether there are trades, and every one was checked and matches."""
+        return all_match(self._results.cause)
+
+    def html(self) -> str:
+        """Return a self-contained page that can be sent to a counterparty."""
+        return self._results.breaks().page()
+
+    def __repr__(self) -> str:
+        more = "...\n\n" if len(self._results.rows) > _ROWS_IN_REPR else ""
+        screens = "".join(self._results.screens(_ROWS_IN_REPR))
+        return printable(screens + more + summary(self._results.cause, "row"))
 
 
 _KEYWORDS = {name: None for name in BOOK_KEYWORDS if name not in MARKET_KEYWORDS}
@@ -282,6 +402,6 @@ def check(
     """
     with table_call(check, keywords, screens, rates) as options:
         history = RateHistory([]) if rates is None else as_history(rates, options)
-        with open_screens(screens, options, history) as book:
+        with reading.open_screens(screens, options, history) as book:
             results = Check(book, history, max_age_days, Tolerance(tolerance))
     return CheckReport(results)

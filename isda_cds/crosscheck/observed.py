@@ -1,24 +1,34 @@
-"""The figures that someone else reported, the digits that they show, and how close ours must be to match them."""
+"""The figures that someone else reported: how they are read, and how close ours must be to match them."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TypeAlias
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from isda_cds._inputs.arrays import shared_index
 from isda_cds._inputs.status import shown
 from isda_cds._limits import MAX_NOTIONAL
 from isda_cds._types import Bools, Floats
 from isda_cds.conventions.fields import FIELDS, QUOTES, Field, Kind, fields
 from isda_cds.crosscheck.cases import Lookup, Rows
-from isda_cds.errors import InputError
-from isda_cds.loaders.cells import SCALES, Style, parse_argument
-from isda_cds.loaders.headers import Aliases
-from isda_cds.loaders.mapping import ColumnMapping
+from isda_cds.curves.rate_history import RateHistory
+from isda_cds.errors import InputError, Reason
+from isda_cds.loaders.cells import SCALES, Style, as_text, filled, has_no_value, parse_argument, written
+from isda_cds.loaders.headers import Aliases, unit_in
+from isda_cds.loaders.layout import Bound
+from isda_cds.loaders.mapping import ColumnMapping, Schema
+from isda_cds.loaders.options import ReadOptions, shell_word
+from isda_cds.loaders.positions import Book, Positions, open_book
+from isda_cds.loaders.quote_columns import header_tenor
+from isda_cds.loaders.row_terms import refuse_other_currency
 from isda_cds.pricing.risk import RISKS
-from isda_cds.tables.table import Block
+from isda_cds.tables.frames import TableSource
+from isda_cds.tables.table import Block, ListColumn, Table, whole_table
 
 FIGURE_FIELDS = fields(*QUOTES) | {
     "principal": FIELDS["principal"].also("principal amount"),
@@ -42,6 +52,10 @@ POINTS = ("points_upfront", "price")
 SETTLED = ("principal", "accrued", "cash_amount", "market_value", "clean_value")
 AMOUNTS = (*SETTLED, *RISKS, "default_exposure", "pv01", "protection_leg", "premium_leg")
 
+TYPED = "the input"  # the name of a table that is no file
+# CDSW has the days in the label: "Accrued (34 Days)".
+_ACCRUED_LABEL = re.compile(r"\s*accrued\W*\d+\W*days?\W*", re.IGNORECASE)
+_EXACT_DECIMALS = 10  # of a quote that was not printed, but filled in by an argument
 _SUM = ("cash_amount", "principal", "accrued")
 _NOISE = 1e-12  # the share of the notional by which two correct programs differ
 _NOISE_SCALES = {"spread_bp": 1e4, "points_upfront": 100, "price": 100}
@@ -186,3 +200,102 @@ class Observed:
         left = np.minimum(np.abs(cash - principal - accrued), np.abs(cash - np.abs(principal - accrued)))
         adds_up = ~(left > self.tolerances.get("cash_amount", 0))
         return np.asarray(is_cut.all(axis=0) | (is_summed.all(axis=0) & adds_up))
+
+
+def open_screens(
+    source: TableSource, options: ReadOptions, rates: RateHistory
+) -> AbstractContextManager[Book]:
+    """Open a file, a data frame, a mapping or a list of mappings, or raise InputError."""
+    table = _table_of(source) if isinstance(source, Mapping | list | tuple) else source
+    return open_book(table, options, rates=rates, figures=FIGURE_FIELDS, adapt=_schema)
+
+
+def _schema(book: Schema, found: ColumnMapping) -> Schema:
+    """Add the figures and a par curve to a book's schema. Any unknown column of numbers may be a figure."""
+    options, extra = found.options, list(book.extra)
+    for position in found.unknown:
+        header = found.table.header[position]
+        if _ACCRUED_LABEL.fullmatch(header[:200]):
+            extra.append(Bound("accrued", position, header))
+        elif tenor := header_tenor(header):
+            extra.append(Bound("spread_bp", position, header, unit_in(header, "bp"), tenor, settled=True))
+    wanted = FIGURE_FIELDS | dict(book.fields)  # in this order, a shared alias is the figure's
+    # A book questions a spread or a coupon that looks like a percentage. Here that is a cause to find.
+    for name in ("spread_bp", "coupon_bp"):
+        if not options.setting(wanted[name].unit_option):
+            wanted[name] = wanted[name]._replace(unit_option="")
+    checks = [*book.checks, _unread_figures]
+    return replace(book, fields=wanted, extra=extra, any_number="FIGURE", reads_results=True, checks=checks)
+
+
+def _unread_figures(mapping: ColumnMapping) -> Iterator[Reason]:
+    """Ask about each column that may hold figures which would not be compared, since its rows could then match."""
+    names = mapping.rivals.keys() & FIGURE_FIELDS.keys() - set(QUOTES)
+    doubts = {bound.position: f"is a second {name}" for name in names for bound in mapping.rivals[name]}
+    for block in mapping.table.blocks(only=set(mapping.unknown)) if mapping.unknown else ():
+        for position in mapping.unknown:  # the usual rule misses numbers among text such as TBC or 99 CR
+            cells = [cell for cell in block.columns[position].distinct().levels if not has_no_value(cell)]
+            words = [word for cell in cells for word in as_text(cell).split()[:1]]
+            wholes, starts = (written(ListColumn(each), mapping.decimal).values for each in (cells, words))
+            if np.isnan(wholes).any() and not np.isnan([*wholes, *starts]).all():
+                doubts[position] = "is not known, and has some numbers"
+    for position in () if "*" in mapping.options.ignored else sorted(doubts):
+        header, ignoring = mapping.table.header[position], shell_word(mapping.header_flag(position))
+        text = f"column {header!r} {doubts[position]}. To compare it, pass {mapping.choosing('FIGURE', position)}"
+        yield mapping.question(f"{text}; if not, pass --ignore {ignoring}", "unknown_column", "", header)
+
+
+def _table_of(source: Mapping[str, Any] | Sequence[Any]) -> Table:
+    """Take one trade as a mapping, many as a mapping of columns or a list of mappings.
+
+    These are typed by hand, so one value stands for every row, and 286,069 has a thousands mark.
+    """
+    if not isinstance(source, Mapping):
+        if not all(isinstance(row, Mapping) for row in source):
+            raise InputError("a list of trades must hold one mapping for each, such as {'maturity': '5Y'}")
+        source = {key: [row.get(key) for row in source] for key in {k: 0 for row in source for k in row}}
+    shared_index({str(key): cells for key, cells in source.items()})
+    lists = {key: list(cells) for key, cells in source.items() if isinstance(cells, list) or np.ndim(cells)}
+    size, *others = {len(cells) for cells in lists.values()} or {1}
+    if others:
+        lengths = ", ".join(f"{key} has {len(cells)}" for key, cells in lists.items())
+        raise InputError(f"the columns differ in length: {lengths}")
+    columns = [lists.get(key, [cells] * size) for key, cells in source.items()]
+    return replace(whole_table(TYPED, list(map(str, source)), columns), delimiter=",")
+
+
+def _read_figures(mapping: ColumnMapping, block: Block, trades: Positions) -> Positions:
+    """Add to a block's trades their labels, their figures with the decimals of each, and their par spreads."""
+    read = {name: mapping.read(block, name) for name in ("trade_id", "name", "index", "ticker")}
+    for name in (name for name in FIGURE_FIELDS if name in mapping.columns):
+        read[f"their {name}"] = theirs = mapping.numbers(block, name, trades.status, fill=False)
+        read[f"decimals {name}"] = read_decimals(mapping, block, name, theirs)
+        if name in AMOUNTS:
+            written_in = mapping.written_currency(block, name).only(filled(theirs))
+            refuse_other_currency(name, written_in, trades.coded("currency"), trades.status)
+    for bound in mapping.extra:
+        read[f"par {bound.role}"] = mapping.numbers(block, bound, trades.status, fill=False)
+    return replace(trades, fields={**trades.fields, **read})
+
+
+def read_screens(book: Book, tolerance: Tolerance) -> tuple[Positions, Observed]:
+    """Return the trades, with a field `par TENOR` for each par spread, and every figure but each row's own quote."""
+    mapping, parts = book.mapping, [_read_figures(book.mapping, *each) for each in book]
+    if not sum(map(len, parts)):
+        raise InputError(f"{mapping.table.name} has a header but no rows to check", code="missing")
+    trades = Positions.joined(parts)
+    unsigned = frozenset(bound.field for bound in mapping.bounds() if bound.source and bound.source.unsigned)
+    for name in unsigned:
+        mapping.options.notes.note(f"this layout gives {name} no sign, so only its size is compared")
+    values, decimals, of_quote = {}, {}, np.full(len(trades), float(_EXACT_DECIMALS))
+    for name in (name for name in FIGURE_FIELDS if name in mapping.columns):
+        theirs, places = trades.numbers(f"their {name}"), trades.numbers(f"decimals {name}")
+        is_quote = trades.coded("quoted_as").equals(name) & filled(theirs)
+        # A quote has at least whole units: 2% means 200 bp, and not anything from 150 to 250.
+        values[name], of_quote[is_quote] = np.where(is_quote, np.nan, theirs), places[is_quote].clip(0)
+        # pandas saves a price of 97.0 as 97, which must not match 97.4. DTCC pads its cents to five decimals.
+        decimals[name] = places.clip(1 if name in POINTS else -np.inf, 2 if name in unsigned else np.inf)
+    # Rows beyond these limits will fail.
+    size = trades.numbers("notional").clip(0, MAX_NOTIONAL) * trades.numbers("factor").clip(0, 1)
+    tolerances = {name: tolerance.around(name, each, decimals[name], size) for name, each in values.items()}
+    return trades, Observed(values, tolerances, unsigned, {**decimals, "quote": of_quote})
