@@ -272,7 +272,7 @@ def complete(terms: RowTerms) -> None:
         terms["trade_date"] = constant(len(block), "date", terms.valuation_day)
     rows = standards(terms)
     standard = {name: _column(rows, name) for name in ("coupon_bp", "currency", "recovery", "calendar")}
-    terms["standard_recovery"] = np.nan_to_num(by_row(standard["recovery"]), nan=DEFAULT_RECOVERY)
+    terms["standard_recovery"] = rows.by_row([each.recovery or DEFAULT_RECOVERY for each in rows.levels])
     for name in ("coupon_bp", "currency", "recovery") if mapping.has("index") else ():
         terms.fill(name, standard[name], where=mapping.coded(block, "index").filled & terms.has("index"))
     if "currency" in mapping.defaults and mapping.defaults["currency"].by_row:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isda_cds._inputs.status import RowStatus
 from isda_cds._types import Bools, Cell, Floats, Indices, Real
@@ -56,11 +57,11 @@ def _label(cell: Cell) -> int:
     return _WHOLE if is_whole else _NONE
 
 
-def _labels_in(column: Column) -> Indices:
+def _labels_in(column: Column) -> NDArray[np.int8]:
     if column.refusal or column.array() is not None:
-        return np.zeros(len(column), np.intp)
+        return np.zeros(len(column), np.int8)
     cells = column.distinct()
-    return cells.by_row(np.fromiter(map(_label, cells.levels), np.intp))
+    return cells.by_row(np.fromiter(map(_label, cells.levels), np.int8))
 
 
 def _adds_up(amount: float, sums: Floats, least_rows: int) -> bool:
@@ -116,9 +117,9 @@ class NonTrades:
         self._sums += parts[:, start:].sum(axis=1)
         status.skip(totals, "the row is a total")
 
-    def _labels(self, block: Block, lacking: Bools | None) -> Indices:
+    def _labels(self, block: Block, lacking: Bools | None) -> NDArray[np.int8]:
         """Return the strongest label that each row has."""
-        labels, unnamed = np.zeros(len(block), np.intp), np.ones(len(block), bool)
+        labels, unnamed = np.zeros(len(block), np.int8), np.ones(len(block), bool)
         for position in self._names or ([0] if lacking is None else []):
             labels = np.maximum(labels, _labels_in(block.columns[position]))
             unnamed &= block.columns[position].blanks()
