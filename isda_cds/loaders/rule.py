@@ -173,7 +173,8 @@ class _Unknown:
         def likelihood(name: str) -> tuple[bool, ...]:
             """The advice names the likeliest field. This does not decide whether there is a question."""
             is_particular = name in named or (name in fields and fields[name].kind != "bp")
-            return name in readable and name in named, is_particular, name in (*insisting, *missing)
+            is_open = is_particular and name not in mapping.columns
+            return name in readable and name in named, is_open, is_particular, name in (*insisting, *missing)
 
         in_order = [name for name in (*missing, *in_doubt, *readable) if name in readable]
         name = max((*named, *in_order) or insisting, key=likelihood)
