@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 _DELIMITERS = ",\t;|"
 _POLARS_BYTES = 500_000
 _PIECE_BYTES = 8_000_000
-_KEPT_BYTES = 64_000_000
+_KEPT_BYTES = 48_000_000  # the blocks of a file up to this size are kept, in about five times the memory
 _Parsed = tuple[Block, int]  # the filled rows of a piece, and the number of all its rows
 
 
