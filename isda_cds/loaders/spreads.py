@@ -111,7 +111,7 @@ class _QuoteRows(Rows):
     def _kinds(self, quotes: list[Floats]) -> Coded[str]:
         """Return each row's kind of quote: the table's, or an index's price, which this puts in `quotes`."""
         mapping, ours, stated = self.mapping, self._shape.quoted_as, self.coded("quoted_as", fill=False)
-        is_index = ~np.isnan(standard(self._identity, "coupon_bp"))
+        is_index = self._identity.where([bool(each.terms.coupon_bp) for each in self._identity.levels])
         has_unit = any(each.unit for each in mapping.extra or mapping.columns[ours])
         is_price = is_index & stated.equals("price") & (ours == "spread_bp" and not has_unit)
         agreeing = {"", ours, "spread_bp" if ours.endswith("_bp") else ""}
@@ -130,7 +130,8 @@ class _QuoteRows(Rows):
     def _tenors(self) -> Coded[str]:
         """A row's tenor comes before its maturity, unless it is an index's and is not known to mean that date."""
         tenor, maturity = self.coded("tenor", fill=False), self.coded("maturity", fill=False)
-        is_index = by_row(self._identity.map(lambda each: bool(each.terms.index or each.own_series), bool))
+        levels = self._identity.levels if "maturity" in self.mapping.columns else ()
+        is_index = self._identity.where([bool(each.terms.index or each.own_series) for each in levels])
         if len(rows := np.flatnonzero(is_index & tenor.filled & maturity.filled)):
             identity, is_other = self._identity.take(rows), np.zeros(len(self), bool)
             starts = series_starts(identity, self._days[rows])

@@ -432,3 +432,10 @@ def test_a_bare_price_beside_another_quote_is_a_question():
     with pytest.raises(cds.InputError) as error:
         price_two(Price=[102.5, 102.5])
     assert (error.value.code, error.value.column) == ("ambiguous", "Price")
+
+
+def test_only_an_index_that_names_no_tenor_is_taken_for_its_5y():
+    terms = {"Expiry": "2026-08-19", "Strike": 55, "Right": "payer", "Vol": 0.42, "Ref Spread": 53.6}
+    priced = priced_rows(pd.DataFrame({"Name": ["CDX IG", "CDX IG 46 10Y", "Acme"]} | terms))
+    assert list(map(str, priced["maturity"][:2])) == ["2031-06-20", "2036-06-20"]
+    assert reason(priced["status"][2])[:2] == ("missing", "maturity")

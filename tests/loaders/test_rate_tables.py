@@ -183,3 +183,10 @@ def test_a_spoilt_table_is_read_or_refused(tmp_path_factory, content, data):
     with suppress(InputError):
         history = read_rates(write(tmp_path_factory.getbasetemp(), spoilt, "spoilt"), currency="USD")
         assert history.currencies == ("USD",)
+
+
+def test_treasury_dates_that_a_spreadsheet_may_have_swapped_are_a_question(tmp_path):
+    path = write(tmp_path, TREASURY.replace("05/06/2026", "06/05/2026") + "07/05/2026,3.6,3.7,3.7\n")
+    with pytest.raises(InputError, match="--date-order"):
+        read_rates(path)
+    assert rates_of(read_rough(path, date_order="dmy")) == WIDE_RATES

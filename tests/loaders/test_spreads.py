@@ -375,3 +375,31 @@ def test_a_subordinated_tier_in_a_header_sets_the_recovery():
     assert found["recovery"].tolist() == [0.4, 0.2, 0.2, 0.4]
     book = pd.DataFrame({"name": names, "maturity": "5Y", "coupon_bp": 100, "side": "buy", "notional": 1e7})
     assert cds.price_book(book, DAY, curves=table)["recovery"].tolist() == [0.4, 0.2, 0.2, 0.4]
+
+
+def test_a_column_of_recoveries_is_not_offered_as_a_tenor():
+    with pytest.raises(cds.InputError, match="recovery=Assumed RR"):
+        cds.curve_table(WIDE | {"Assumed RR": [0.4, 0.4]}, DAY)
+
+
+def test_a_quote_type_of_upfronts_fails_until_it_is_confirmed():
+    plain = {"name": ["A"], "5Y": [31.5], "coupon_bp": [500]}
+    table = plain | {"Quote Type": ["Upfront"]}
+    assert "--quoted-as" in cds.curve_table(table, DAY)["status"][0]
+    found, expected = (cds.curve_table(each, DAY, quoted_as="points_upfront") for each in (table, plain))
+    assert list(found["survival"]) == list(expected["survival"])
+
+
+@pytest.mark.parametrize(
+    ("cells", "answer"),
+    [
+        ({"5Y": [1.5]}, {"spread_unit": "percent"}),
+        ({"5Y": [15], "Quote Type": ["%"]}, {"spread_unit": "percent"}),
+        ({"5Y": [150], "recovery": [30]}, {"recovery_unit": "percent"}),
+    ],
+)
+def test_an_answer_goes_only_to_the_table_that_asks(cells, answer):
+    asking, clear = {"name": ["A"], **cells}, {"name": ["B"], "5Y": [75], "recovery": [0.25]}
+    together = cds.curve_table([asking, clear], DAY, **answer)["survival"]
+    apart = [*cds.curve_table(asking, DAY, **answer)["survival"], *cds.curve_table(clear, DAY)["survival"]]
+    assert list(together) == apart

@@ -6,6 +6,8 @@ import pytest
 
 import isda_cds as cds
 from isda_cds.cli.main import main
+from isda_cds.loaders.exchange_rates import read_exchange_rates
+from isda_cds.loaders.options import ReadOptions
 from tests.portfolio.desk import BOOK, DAYS, PANEL, TRADES, TWO_CURRENCIES, principal
 
 pytestmark = pytest.mark.filterwarnings("ignore:too few days")
@@ -190,3 +192,9 @@ def test_the_flags(command, tmp_path, monkeypatch, capsys):
     assert [line.split()[:2] for line in capsys.readouterr().err.splitlines()[-1:]] == [["USD", "3"]]
     assert main([*flags, "--output", "fx.csv"]) == 2
     assert "EURGBP" in fx.read_text()
+
+
+def test_a_rate_date_is_the_day_of_a_rate():
+    fx = read_exchange_rates({"pair": ["EURUSD"], "rate": [1.25], "Rate Date": [TODAY]}, "USD", ReadOptions())
+    days = np.datetime64(TODAY) + np.arange(2).astype("m8[D]")
+    np.testing.assert_array_equal(fx.rate("EUR", days), [1.25, np.nan])
