@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from isda_cds._inputs.status import OK
-from isda_cds._types import Array, Dates, Floats, Indices
+from isda_cds._types import Dates, Floats, Indices
 from isda_cds.conventions.fields import Field, fields
 from isda_cds.conventions.indices import tier_code
 from isda_cds.errors import InputError
@@ -106,8 +106,9 @@ def read_events(source: TableSource, options: ReadOptions) -> Events:
     rows.fail(np.isnat(event), "event_date", "it has no event_date", "missing")
     rows.fail(settlement < event, "settlement_date", "it settles before its event_date", "contradiction")
     rows.raise_first()
-    facts: list[Array] = [each[rows.status.ok] for each in (event, price / 100, np.fmax(settlement, event))]
-    events = Events(rows.mapping.table.name, list(by_row(identity)[rows.status.ok]), *facts)
+    kept = rows.status.ok
+    facts = event[kept], price[kept] / 100, np.fmax(settlement, event)[kept]
+    events = Events(rows.mapping.table.name, list(by_row(identity)[kept]), *facts)
     for row, other in enumerate(events.find(events.identity, usual_tier="")):
         if any(len(np.unique(each[[row, other]])) > 1 for each in facts):
             text = f"{events.source} has two different events for {events.identity[row].label[:60]!r}"

@@ -100,10 +100,6 @@ class Marks:
     def is_spread(self) -> Bools:
         return self.quoted_as.where([kind.endswith("spread_bp") for kind in self.quoted_as.levels])
 
-    @property
-    def are_spreads(self) -> bool:
-        return bool(self.is_spread.all())
-
     @cached_property
     def days(self) -> Dates:
         """The dates that have a row, in order."""

@@ -457,8 +457,9 @@ def read_horizons(name: str, at: object, date_order: DateOrder | None) -> list[s
     if at is None:
         return []
     given = np.array(at.split(",")) if isinstance(at, str) else as_array(name, at).ravel()
-    if not given.size or any(map(is_missing, given)):
-        advice = "give tenors or dates, or leave it out to read each curve at its quotes"
-        raise InputError(f"{name} is empty or has a gap; {advice}", code="missing", field=name)
+    gaps = [f"{name}[{position}] is missing" for position, each in enumerate(given) if is_missing(each)]
+    if gaps or not given.size:
+        advice = f"give tenors or dates, or leave {name} out to read each curve at its quotes"
+        raise InputError(f"{gaps[0] if gaps else f'{name} is empty'}; {advice}", code="missing", field=name)
     cells = given if given.dtype.kind == "M" else given.tolist()
     return [parse_argument(name, cell, FIELDS["maturity"], Style(date_order)) for cell in cells]

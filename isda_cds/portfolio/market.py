@@ -227,7 +227,7 @@ def _pillars(marks: Marks, dates: Days, status: RowStatus) -> tuple[Coded[Ints],
 
 def as_spreads(marks: Marks, rates: DailyRates) -> Marks:
     """Turn points or prices into quoted spreads, which, unlike them, mean the same on another day."""
-    if marks.are_spreads:
+    if marks.is_spread.all():
         return marks
     level = np.asarray(rates.codes)
     contracts = Contract(marks.pillars(to_dates(rates._day)[level]), marks.coupon_bp[:, None])
