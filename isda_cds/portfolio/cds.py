@@ -95,33 +95,44 @@ class MarkedCds(Cds):
         return by_rate_tenor(self.rates, self.result.risk().ir_dv01_buckets)
 
     def revaluer(self, move: Indices) -> Revaluer:
-        """A trade's value is linear in its two legs, which trades with the same curve, move and dates share."""
+        return self._on_shared_legs(move)[0]
+
+    def netted(self, move: Indices, weight: Floats) -> tuple[Revaluer, Indices, Floats]:
+        revalue, line = self._on_shared_legs(move, weight)
+        return revalue, line, np.ones(line.max() + 1)
+
+    def _on_shared_legs(self, move: Indices, weight: Floats | None = None) -> tuple[Revaluer, Indices]:
+        """A trade's value is linear in its two legs, which trades with the same curve, move and dates share.
+
+        Returns a revaluer and each trade's pair of legs. With `weight`, it gives the weighted sum for each pair.
+        """
         from isda_cds.pricing.valuation import Pairs
 
         result, trades, threads = self.result, self.result._request.trades, self.result._request.threads
         moves, size = CurveMoves(self.curves, move, threads), result._out(result._size)
         pairs = Pairs.among(moves.case, trades.group, trades.groups)
-        losses, coupons = size * (1 - result._paid_recovery), size * result.coupon_bp * 1e-4
+        terms = [size * (1 - result._paid_recovery), size * result.coupon_bp * 1e-4, result.principal]
+        if weight is not None:
+            terms = [np.bincount(pairs.of_row, np.nan_to_num(each * weight)) for each in terms]
 
         def revalue(shock: MarketShock) -> Revaluation:
-            shift, shifts_bp = encode(shock.rate_shift_bp.take(moves.move, 1))
-            quotes, groups = _on_shifted_rates(moves.quotes(len(shift)), trades, shift, shifts_bp.tolist())
-            hazards, name, recovery, floored = moves(shock, quotes)
-            name, shift = name.take(pairs.name, 1), shift.take(pairs.name, 1)
-            group = shift * trades.groups.size + pairs.group
-            protection, annuity = hazards.legs(groups, group, name, threads)
-            np.copyto(annuity, np.nan, where=hazards.beyond_survival("", pairs.maturity, name).rows)
-            paid = losses
+            quotes, groups, group = moves.quotes(len(shock.defaulted)), trades.groups, pairs.group
+            if shock.rate_shift_bp.any():
+                shift, shifts_bp = encode(shock.rate_shift_bp.take(moves.move, 1))
+                quotes, groups = _on_shifted_rates(quotes, trades, shift, shifts_bp.tolist())
+                group = shift.take(pairs.name, 1) * trades.groups.size + group
+            moved, (losses, coupons, principal) = moves(shock, quotes), terms
+            name = moved.name.take(pairs.name, 1)
+            protection, annuity = moved.hazards.legs(groups, group, name, threads)
+            np.copyto(annuity, np.nan, where=moved.hazards.beyond_survival("", pairs.maturity, name).rows)
+            if weight is None:
+                protection, annuity = protection.take(pairs.of_row, 1), annuity.take(pairs.of_row, 1)
             if shock.recovery_shift.any():
-                paid = size * (1 - result.contract._paid_recovery(recovery.take(moves.case, 1)))
-            change, premium = (leg.take(pairs.of_row, 1, mode="clip") for leg in (protection, annuity))
-            change *= paid  # in place, which is quicker on a large book
-            premium *= coupons
-            change -= premium
-            change -= result.principal
-            return Revaluation(self._with_defaults(change, shock, move), floored.take(moves.case, 1))
+                losses = size * (1 - result.contract._paid_recovery(moved.recovery.take(moves.case, 1)))
+            change = self._with_defaults(protection * losses - annuity * coupons - principal, shock, move)
+            return Revaluation(change, moved.floored.take(moves.case, 1))
 
-        return revalue
+        return revalue, pairs.of_row
 
 
 def _on_shifted_rates(

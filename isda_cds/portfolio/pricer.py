@@ -161,6 +161,10 @@ class Pricer(ABC, Generic[R]):
 
         return at_each_rate_shift
 
+    def netted(self, move: Indices, weight: Floats) -> tuple[Revaluer, Indices, Floats]:
+        """For a weighted total under moves of spreads: a revaluer of lines, each trade's line, and their weights."""
+        return self.revaluer(move), np.arange(len(self.rows)), weight
+
     def _revaluer(self, move: Indices) -> Revaluer:
         """Do as `revaluer`, for shocks that have one shift of the rates throughout."""
         moves = self.curves and CurveMoves(self.curves, move, self._market.pricing.threads)

@@ -251,11 +251,11 @@ class RiskPage:
         return Amounts("Scenarios", caption, list(columns), lines) if lines else None
 
     def _amounts(self, table: Mapping[str, Cells], by: Sequence[str]) -> Amounts | None:
-        """List the groups that have the largest spread DV01. In several currencies, each line names its own."""
+        """List a table's groups. In several currencies, each line names its own."""
         rows = [row for row in rows_of(table) if not np.isnan(row.figure("market_value"))]
-        rows.sort(key=lambda row: -abs(np.nan_to_num(row.figure("spread_dv01"))))
         caption = f"In {self.totals[0]['currency']}" if self.is_one else "Each line is in its own currency"
         if len(rows) > _MOST_LINES:
+            rows.sort(key=lambda row: -abs(np.nan_to_num(row.figure("spread_dv01"))))
             caption += f"; the {_MOST_LINES} of {len(rows):,} groups with the largest spread DV01"
         names, lines = [name for name in _COLUMNS if name in table], []
         headings = by if self.is_one else [*by, "currency"]
@@ -304,10 +304,10 @@ class RiskPage:
 
 
 def _histogram(var: ValueAtRisk) -> Histogram:
-    days, tail = var.dates, f"of the worst {tail_size(len(var.dates), var.confidence):,}"
+    days, tail = var.dates, counted(tail_size(len(var.dates), var.confidence), "day")
     caption = f"Change in value, in {var.currency}, on {counted(len(days), 'day')}\n{days[0]} to {days[-1]}"
     figures = [
-        Figure(f"Value at risk, {100 * var.confidence:g}%", var.value_at_risk, f"least {tail}"),
-        Figure("Expected shortfall", var.expected_shortfall, f"mean {tail}"),
+        Figure(f"Value at risk, {100 * var.confidence:g}%", var.value_at_risk, f"a tail of {tail}"),
+        Figure("Expected shortfall", var.expected_shortfall, "the mean loss in that tail"),
     ]
     return Histogram("Historical value at risk", caption, var.changes, -var.value_at_risk, figures)

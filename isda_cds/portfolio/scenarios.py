@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import cache, partial
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -40,7 +40,7 @@ from isda_cds.portfolio.grouping import (
 )
 from isda_cds.portfolio.look_through import IndexShocks, Lines, held_indices
 from isda_cds.portfolio.market import Pricing, level_at
-from isda_cds.portfolio.pricer import MarketShock, Revaluation, Revaluer, in_blocks, number_rows
+from isda_cds.portfolio.pricer import MarketShock, Revaluation, in_blocks, number_rows
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.pricing.scenarios import SHOCKS
 from isda_cds.report.display import counted
@@ -171,18 +171,26 @@ class BookShocks:
         self.remarks = self._warn(move[is_trade], move[: len(book)][book.status.ok & book.entities.is_index])
 
     def revaluations(self, progress: Progress) -> Iterator[Revaluation]:
-        """Revalue the book under a block of scenarios at a time."""
+        """Revalue the book a block of scenarios at a time. A trade that a scenario does not reach does not change."""
         book, moves = self._book, len(self._of_trade)
-        revalue = book_revaluer(book, self._of_links)
+        parts = list(zip(book.parts, book.by_part(np.arange(len(self._of_links))), strict=True))
+        revaluers = [part.revaluer(self._of_links[links]) for part, links in parts]
         for block in in_blocks(len(self.labels), len(book) + len(self._of_links) + moves, progress):
             shock, of_members = self._shock(block), Revaluation.none(block.stop - block.start, moves, moves)
             for index in self._indices:
                 index.apply(shock, of_members)
-            found = revalue(shock)
+            is_moved = shock.differs_from(MarketShock.none(1, 1)).take(self._of_links, 1)
+            found = Revaluation(np.zeros((len(is_moved), len(book))), of_members.floored[:, self._of_links])
+            for (part, links), revalue in zip(parts, revaluers, strict=True):
+                is_reached = is_moved[:, links].reshape(len(is_moved), len(part.rows), -1).any(axis=2)
+                if len(some := np.flatnonzero(is_reached.any(axis=1))):
+                    change, floored = revalue(shock.take(some))
+                    found.change[np.ix_(some, part.rows)] = np.where(is_reached[some], change, 0)
+                    if floored.any():
+                        found.floored[np.ix_(some, links)] |= floored & is_moved[np.ix_(some, links)]
             if self._indices:  # an index has no value if one of its members has none
                 scenario, link = np.nonzero(np.isnan(of_members.change)[:, self._of_links])
                 found.change[scenario, book.links.trade[link]] = np.nan
-                found.floored[of_members.floored[:, self._of_links]] = True
             yield found
 
     def _shock(self, block: slice) -> MarketShock:
@@ -269,29 +277,6 @@ class BookShocks:
         if len(rows := np.delete(np.arange(len(scenarios)), first)):
             notes.warn(f"{self._place(rows[0])}: its scenario has the same row twice, and both are applied")
         return remarks
-
-
-def book_revaluer(book: ValuedBook, move: Indices) -> Revaluer:
-    """Do for a whole book what a pricer's `revaluer` does. A trade that a scenario does not reach does not change."""
-    moves, links = book.by_part(move), book.by_part(np.arange(len(move)))
-    revaluer = cache(lambda at: book.parts[at].revaluer(moves[at]))
-
-    def revalue(shock: MarketShock) -> Revaluation:
-        found = Revaluation.none(len(shock.defaulted), len(book), len(move))
-        is_moved = shock.differs_from(MarketShock.none(1, 1))
-        for at, part in enumerate(book.parts):
-            by_link = is_moved.take(moves[at], 1).reshape(len(is_moved), len(part.rows), -1)
-            if len(part.rows) == len(book) and by_link.all():  # a large book of CDS is then not copied
-                return revaluer(at)(shock)
-            is_reached = np.asarray(by_link.any(axis=2))
-            if len(some := np.flatnonzero(is_reached.any(axis=1))):
-                change, floored = revaluer(at)(shock.take(some))
-                found.change[np.ix_(some, part.rows)] = np.where(is_reached[some], change, 0)
-                if floored.any():
-                    found.floored[np.ix_(some, links[at])] = floored & is_reached[some][:, part.links.trade]
-        return found
-
-    return revalue
 
 
 def scenario_tables(

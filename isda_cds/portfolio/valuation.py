@@ -259,11 +259,10 @@ def value_book(
     if marks is None or len(marks.days) < 2:
         return book
     if given.day is None:
-        valued = f"valued on {day}, the last day of {marks.source}"
-        book.notes.note(f"every trade is {valued}")
+        book.notes.note(f"the curves are those of {day}, the last day of {marks.source}")
         dates = book.positions.coded("deal_date").take(book.status.ok).compact().levels
         if len(dates) == 1 and dates[0] in marks.days[:-1]:
-            book.notes.warn(f"the book is dated {dates[0]}, but is {valued}; --trade-date chooses another")
+            book.notes.warn(f"the book is dated {dates[0]}, but is valued on {day}; see --trade-date")
     book.warn_of_later_trades()
     return book
 

@@ -22,7 +22,6 @@ from isda_cds.loaders.options import POSITION_KEYWORDS, PositionKeywords, table_
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.market import Pricing, as_spreads, rates_by_row
 from isda_cds.portfolio.pricer import MarketShock, in_blocks, number_rows
-from isda_cds.portfolio.scenarios import book_revaluer
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.report.display import Displayed, Screen, cell, counted
 from isda_cds.report.frames import Tabular
@@ -135,25 +134,31 @@ def _value_at_risk(book: ValuedBook, currency: str, confidence: float, progress:
     curve, first = number_rows(links.curve[used], book.currency.take(links.trade[used]).codes)
     move = np.full(len(links.trade), len(first))
     move[used] = curve
-    history, revalue = _History(book, used[first], is_held), book_revaluer(book, move)
-    dates, weight = history.days[1:], np.where(is_held, book.fx_rate, 0)
+    history, weight = _History(book, used[first], is_held), np.where(is_held, book.fx_rate, 0)
+    held = [each for each in zip(book.parts, book.by_part(move), strict=True) if is_held[each[0].rows].any()]
+    parts = [(part.rows, moves, *part.netted(moves, weight[part.rows])) for part, moves in held]
+    cells = sum(len(moves) * len(weights) // len(rows) for rows, moves, *_, weights in parts)
 
-    changes = np.zeros(len(dates))
+    dates, changes = history.days[1:], np.zeros(len(history.days) - 1)
     counts = {doubt: np.zeros(len(dates), np.intp) for doubt in _DOUBTS}
     doubted = {doubt: np.zeros(len(book), bool) for doubt in counts}  # by trade
-    for block in in_blocks(len(dates), max(len(book), len(move)), progress):
+    for block in in_blocks(len(dates), cells, progress):
         ratios, of_curves = history.ratios(block)
         factors = np.concatenate([ratios, np.ones((len(ratios), 1, ratios.shape[2]))], axis=1)
-        change, floored = revalue(MarketShock.none(*factors.shape[:2])._replace(spread_factor=factors))
-        if (is_unsolved := np.isnan(change)).any():
-            counts["unsolved"][block] = np.sum(is_unsolved & is_held, axis=1)
-            doubted["unsolved"] |= is_unsolved.any(axis=0) & is_held
-            change[is_unsolved] = 0
-        changes[block] = np.einsum("st,t->s", change, weight)
-        for doubt, where in (of_curves | {"floored": floored[:, used[first]]}).items():
-            if where.any():
-                counts[doubt][block] = where.sum(axis=1)
-                doubted[doubt][links.trade[used[np.take(where.any(axis=0), curve)]]] = True
+        shock, is_floored = MarketShock.none(*factors.shape[:2]), np.zeros(factors.shape[:2], bool)
+        for rows, moves, revalue, line, weights in parts:
+            change, floored = revalue(shock._replace(spread_factor=factors))
+            if np.isnan(change).any():
+                is_unsolved = np.isnan(change)[:, line] & is_held[rows]
+                counts["unsolved"][block] += is_unsolved.sum(axis=1)
+                doubted["unsolved"][rows] |= is_unsolved.any(axis=0)
+                change = np.nan_to_num(change)
+            changes[block] += np.einsum("sl,l->s", change, weights)
+            scenario, link = np.divmod(np.flatnonzero(floored), len(moves))
+            is_floored[scenario, moves[link]] = True
+        for doubt, where in (of_curves | {"floored": is_floored[:, :-1]}).items():
+            counts[doubt][block] = where.sum(axis=1)
+            doubted[doubt][links.trade[used[np.take(where.any(axis=0), curve)]]] = True
 
     unmoved = np.flatnonzero(is_held & (np.bincount(links.trade[used], minlength=len(book)) == 0))
     failed = np.flatnonzero(book.status.failed & (is_in_currency | book.currency.equals("")))
