@@ -113,7 +113,7 @@ class MarkedCds(Cds):
         pairs = Pairs.among(moves.case, trades.group, trades.groups)
         terms = [size * (1 - result._paid_recovery), size * result.coupon_bp * 1e-4, result.principal]
         if weight is not None:
-            terms = [np.bincount(pairs.of_row, np.nan_to_num(each * weight)) for each in terms]
+            terms = [np.bincount(pairs.of_row, np.nan_to_num(each * weight)).astype(float) for each in terms]
 
         def revalue(shock: MarketShock) -> Revaluation:
             quotes, groups, group = moves.quotes(len(shock.defaulted)), trades.groups, pairs.group

@@ -166,7 +166,7 @@ def _ladder(book: ValuedBook, of_part: Callable[[Pricer[Priced]], Ladder], progr
         progress(links[0] / len(book.links.trade))
         fx_rate = book.fx_rate[book.links.trade[links]]
         for tenor, values in of_part(part).items():
-            ladder[tenor][links] = values * fx_rate
+            ladder[tenor][links[0] : links[-1] + 1] = values * fx_rate
     return ladder
 
 

@@ -377,8 +377,7 @@ class Holdings:
         # A tranche is on its members' curves, and a bond may be on its own price.
         is_tranche = self.product.equals("tranche")
         needs_curve = ~is_tranche & ~self.positions.coded("quoted_as").filled
-        reasons = matched.reasons
-        is_absent = [each.code in ("no_curve", "missing") and "unusable" not in each for each in reasons]
+        is_absent = [why.code in ("no_curve", "missing") and "unusable" not in why for why in matched.reasons]
         self.status.absorb(matched, needs_curve | (is_tranche & ~matched.column().where(is_absent)))
         # A trade that names no currency has its curve's.
         of_curves = np.array([*(each.currency for each in marks.identity.levels), ""], object)

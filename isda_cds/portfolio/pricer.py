@@ -242,7 +242,8 @@ class ShockedCurves(NamedTuple):
         return cls(hazards, hazards.name.reshape(shape), recovery.reshape(shape), floored.reshape(shape))
 
     def of(self, curves: Indices | Ints) -> ShockedCurves:
-        return self._make([self.hazards, *(table.take(curves, 1) for table in self[1:])])
+        hazards, name, recovery, floored = self
+        return ShockedCurves(hazards, name.take(curves, 1), recovery[:, curves], floored[:, curves])
 
     def points(self, groups: Groups, group: Ints, coupon_bp: Real) -> Floats:
         """Return the points upfront of some contracts, by market, curve and contract."""

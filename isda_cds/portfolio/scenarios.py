@@ -182,7 +182,8 @@ class BookShocks:
             is_moved = shock.differs_from(MarketShock.none(1, 1)).take(self._of_links, 1)
             found = Revaluation(np.zeros((len(is_moved), len(book))), of_members.floored[:, self._of_links])
             for (part, links), revalue in zip(parts, revaluers, strict=True):
-                is_reached = is_moved[:, links].reshape(len(is_moved), len(part.rows), -1).any(axis=2)
+                by_link = is_moved[:, links].reshape(len(is_moved), len(part.rows), -1)
+                is_reached = np.asarray(by_link.any(axis=2))
                 if len(some := np.flatnonzero(is_reached.any(axis=1))):
                     change, floored = revalue(shock.take(some))
                     found.change[np.ix_(some, part.rows)] = np.where(is_reached[some], change, 0)

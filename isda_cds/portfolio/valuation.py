@@ -105,7 +105,7 @@ class PricedPositions(Holdings):
             has[rows] = False
         return has
 
-    def summand(self, name: str, values: Floats) -> Floats:
+    def summand(self, name: str, values: NDArray[Any]) -> Floats:
         """Return what a figure adds to a total in `reporting_currency`: 0 for a product that does not have it."""
         values, has = values if self.market.fx is None else values * self.fx_rate, self.has(name)
         return values if has.all() else np.where(has, values, 0)

@@ -245,3 +245,10 @@ def test_members_without_a_recovery_take_the_rows():
         BOOK.assign(recovery=0.3), RATES, curves=singles.drop(columns="recovery"), members=MEMBERS
     )
     close(table["market_value"], by_hand(False, recovery_shift=0.3 - RECOVERY).market_value)
+
+
+def test_a_book_on_quotes_fails_only_its_tranches():
+    swap = {"product": "cds", "maturity": "2030-12-20", "coupon_bp": 100, "notional": 1e6, "side": "buy"}
+    book = pd.concat([BOOK[:1], pd.DataFrame([swap | {"spread_bp": 80}])], ignore_index=True)
+    tranche, last = cds.price_book(book, RATES)["status"]
+    assert ("--curves" in tranche, last) == (True, "ok")
