@@ -279,6 +279,6 @@ def book_risk(
         coupon_bp = read_hedge_coupon(hedges, hedge_coupon_bp)
         reading, bumping = stages(show, 1, 1 + 2 * buckets)
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days, threads)
-        valued = value_book(book, curves, pricing, options, reading, known=by or ())
+        valued = value_book(book, curves, pricing, options, reading, by=by or ())
         exposures = Exposures(valued, bumping, buckets=buckets, hedge_coupon_bp=coupon_bp)
         return new_table(book, exposures.table(find_labels(valued, by, exposures.columns)))

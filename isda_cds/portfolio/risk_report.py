@@ -99,7 +99,7 @@ class RiskReport:
         on_reading, on_risks, on_scenarios, on_history = stages(progress, *weights)
         listed = None if scenarios is None else read_scenarios(scenarios, options)
         known = [*(by or ()), *(listed.narrowing if listed else ())]
-        self.book = valued = value_book(book, curves, pricing, options, on_reading, known=known)
+        self.book = valued = value_book(book, curves, pricing, options, on_reading, by=known)
         self.shocks = None if listed is None else BookShocks(listed, valued)
         self.exposures = Exposures(valued, on_risks, buckets=buckets, hedge_coupon_bp=hedge_coupon_bp)
         taken = [*self.exposures.columns, *SCENARIO_FIGURES, *LOSSES, _LEVEL]

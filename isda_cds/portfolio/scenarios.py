@@ -185,7 +185,11 @@ class BookShocks:
                 by_link = is_moved[:, links].reshape(len(is_moved), len(part.rows), -1)
                 is_reached = np.asarray(by_link.any(axis=2))
                 if len(some := np.flatnonzero(is_reached.any(axis=1))):
-                    change, floored = revalue(shock.take(some))
+                    try:
+                        change, floored = revalue(shock.take(some))
+                    except InputError as error:
+                        text = f"a scenario's rate_shift_bp is too large: after it, {error}"
+                        raise InputError(text, field="rate_shift_bp") from None
                     found.change[np.ix_(some, part.rows)] = np.where(is_reached[some], change, 0)
                     if floored.any():
                         found.floored[np.ix_(some, links)] |= floored & is_moved[np.ix_(some, links)]
@@ -357,6 +361,6 @@ def book_scenarios(
         headings, (reading, revaluing) = read_by(by) or [], stages(show, 1, 3)
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days, threads)
         listed = read_scenarios(scenarios, options)
-        valued = value_book(book, curves, pricing, options, reading, known=[*headings, *listed.narrowing])
+        valued = value_book(book, curves, pricing, options, reading, by=[*headings, *listed.narrowing])
         labels = find_labels(valued, headings, FIGURES)
         return new_table(book, scenario_tables(valued, BookShocks(listed, valued), [labels], revaluing)[0])

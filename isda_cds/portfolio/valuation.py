@@ -133,16 +133,11 @@ class ValuedBook(PricedPositions):
     """Priced positions with the table that they came from. Whatever could spoil a total is a warning in `notes`."""
 
     def __init__(
-        self,
-        source: TableSource,
-        market: Market,
-        options: ReadOptions,
-        progress: Progress,
-        known: Sequence[str],
+        self, source: TableSource, market: Market, options: ReadOptions, progress: Progress, by: Sequence[str]
     ) -> None:
-        """`known` are the columns by which the run groups or narrows."""
+        """`by` are the columns by which the run groups or narrows."""
         surveying, reading = stages(progress, 1, 2)
-        with open_positions(source, market, grouping_by(options, known), surveying) as book:
+        with open_positions(source, market, grouping_by(options, by), surveying) as book:
             blocks, positions = book.whole(reading)
         self.mapping, self.notes, self.name = book.mapping, options.notes, book.mapping.table.name
         # This can still be read when the file is closed.
@@ -249,12 +244,12 @@ def value_book(
     pricing: Pricing,
     options: ReadOptions,
     progress: Progress,
-    known: Sequence[str] = (),
+    by: Sequence[str] = (),
 ) -> ValuedBook:
     """Value a book on its quotes, or on the curves of one day: the one that the options give, or else the last."""
     reading_curves, reading_book = stages(progress, curves is not None, 1)
     given = read_market(curves, pricing, options, reading_curves)
-    book = ValuedBook(source, given.on_last_day(), options, reading_book, known)
+    book = ValuedBook(source, given.on_last_day(), options, reading_book, by)
     marks, day = book.market.marks, book.market.day
     if marks is None or len(marks.days) < 2:
         return book

@@ -218,5 +218,5 @@ def test_any_table_of_scenarios_or_members_gives_figures_or_a_reason(columns):
 
 def test_a_shift_that_no_rate_curve_fits_stops_the_run():
     steep = cds.RateCurve.from_quotes(DAYS[-1], "USD", swaps={"2Y": 0.01, "20Y": 0.02, "30Y": 0.04})
-    with pytest.raises(cds.InputError, match="30Y"):
+    with pytest.raises(cds.InputError, match=r"rate_shift_bp is too large.*30Y"):
         cds.book_scenarios(BOOK, steep, {"scenario": ["a"], "rate_shift_bp": [2000]}, curves=PANEL)
