@@ -89,7 +89,7 @@ from isda_cds.tranches.correlations import (
     base_correlations as base_correlations,
     compound_correlations as compound_correlations,
 )
-from isda_cds.tranches.risk import TrancheRisk as TrancheRisk
+from isda_cds.tranches.pool_value import TrancheRisk as TrancheRisk
 from isda_cds.tranches.tranche import Tranche as Tranche
 from isda_cds.tranches.value import (
     BasketValue as BasketValue,

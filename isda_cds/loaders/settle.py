@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from isda_cds._inputs.status import RowStatus
 from isda_cds._types import Cell
 from isda_cds.conventions.fields import BOOK_QUOTES
 from isda_cds.errors import InputError, Reason
@@ -171,10 +172,16 @@ def _with_best_rivals(mapping: ColumnMapping, questions: list[Reason]) -> Column
     """Of several aliases of one field, read the most exact that has a value. Equally exact ones must agree."""
     style = replace(mapping.style, long_means=mapping.style.long_means or "credit")
 
-    def values(bound: Bound) -> Iterator[Values]:
+    def parsed(bound: Bound) -> Iterator[tuple[Values, RowStatus]]:
         field, settled = mapping.schema.fields[bound.field], bound._replace(settled=True)
         for block in mapping.table.blocks(only=[bound.position]):
-            yield parse_column(mapping.cells(block, bound), field, settled, style)[0]
+            yield parse_column(mapping.cells(block, bound), field, settled, style)
+
+    def values(bound: Bound) -> Iterator[Values]:
+        return (each for each, _ in parsed(bound))
+
+    def is_unreadable(bound: Bound) -> bool:
+        return not all(faults.ok.all() for _, faults in parsed(bound))
 
     def has_value(bound: Bound) -> bool:
         """Under a loose alias such as Quantity, small numbers count contracts."""
@@ -189,6 +196,11 @@ def _with_best_rivals(mapping: ColumnMapping, questions: list[Reason]) -> Column
     for name in mapping.rivals:
         best, *losers = list(filter(has_value, mapping.aliases(name))) or mapping.columns[name]
         columns[name], rivals[name] = (best,), tuple(losers)
+        if (first := mapping.column(name)).rank < best.rank and is_unreadable(first):
+            ways = " or ".join(mapping.choosing(name, each.position) for each in (first, best))
+            questions.append(
+                mapping.ask(first, f"cannot be read as the {name}, but {best.label} can. Pass {ways}")
+            )
         if not losers or mapping.schema.fields[name].kind == "text":
             continue
         if tied := [each for each in losers if each.rank == best.rank and differ(best, each)]:

@@ -35,9 +35,8 @@ from isda_cds.portfolio.pricer import (
 from isda_cds.pricing.index import WEIGHT_TOLERANCE, IndexTenors, MemberHazards
 from isda_cds.pricing.risk import _BUMPS
 from isda_cds.tranches.copula import CORRELATION, make_grid
-from isda_cds.tranches.risk import adding_up, changes_on, member_changes
 from isda_cds.tranches.tranche import Tranche, read_pool
-from isda_cds.tranches.value import TrancheValue, doubts
+from isda_cds.tranches.value import TrancheValue, adding_up, changes_on, doubts, member_changes
 
 _WEIGHT_ROUNDING = 1e-4
 

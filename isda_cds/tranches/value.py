@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any, Generic, overload
+from typing import TYPE_CHECKING, Any, Generic, cast, overload
 
 import numpy as np
 
@@ -11,24 +11,29 @@ from isda_cds._frozen import PerRow, lazy, number_figure
 from isda_cds._inputs.arrays import shaped, shared_index
 from isda_cds._inputs.dates import to_date
 from isda_cds._inputs.status import Fault, report
-from isda_cds._inputs.values import COUPON, Range, exactly_one, read_number, read_numbers
-from isda_cds._kernel.columns import encode
-from isda_cds._types import Bools, Errors, Floats, Indices, Many, Number, NumberOrMany, One, Real, Size
+from isda_cds._inputs.values import Range, exactly_one, read_numbers
+from isda_cds._types import Bools, Errors, Floats, Many, Number, NumberOrMany, One, Real, Size
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_curve import CreditCurve
-from isda_cds.curves.hazards import Legs, par_spread_bp, points_upfront
+from isda_cds.curves.hazards import Legs, points_upfront
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
-from isda_cds.pricing.figures import Amounts, amount_lines, contract_label, deal_lines, rates_line
 from isda_cds.pricing.valuation import _Settings
-from isda_cds.report.display import Lines, Screen, Table, cell
+from isda_cds.report.display import Screen, Table, cell
 from isda_cds.report.frames import Rows
 from isda_cds.report.plots import plot_tranches
-from isda_cds.tranches.copula import CORRELATION, Layers, NthDefaults, Paths
+from isda_cds.tranches.copula import CORRELATION, Copula, Grid, Layers, NthDefaults
 from isda_cds.tranches.correlations import BaseCorrelations
-from isda_cds.tranches.risk import TrancheRisk
-from isda_cds.tranches.tranche import Tranche, pool_contract_faults, read_pool, read_tranche, strikes_label
+from isda_cds.tranches.pool_value import PoolValue, TrancheRisk, _column
+from isda_cds.tranches.tranche import (
+    NOTHING,
+    Tranche,
+    pool_contract_faults,
+    read_pool,
+    read_tranche,
+    strikes_label,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,91 +65,6 @@ _ARBITRAGE = (
 )
 _FAR_SCALE = 2  # well beyond any basis between an index and its members
 _MOST_LINES, _MOST_STEPS = 6, 200  # in a plot
-
-
-class PoolValue(Amounts[Size]):
-    """What tranches and baskets have in common. Points and legs are per unit of outstanding notional."""
-
-    _market: PoolMarket
-    _row: Indices  # each row's position among the distinct rows, which the next four fields have
-    _group: Indices
-    _place: Indices
-    _payoff: Layers | NthDefaults
-    _paths: Paths
-    _legs: Legs
-
-    def _distinct_rows(self, market: PoolMarket, columns: list[Real], harmless: list[float]) -> Floats:
-        """Return the columns' distinct rows, so that trades that differ only in size or coupon are priced once.
-
-        Failed rows may hold any number, so they are priced on `harmless` values.
-        """
-        self.__dict__.update(_market=market, _request=market.request, _dates=market.dates)
-        table = np.empty((*self.shape, len(columns) + 1))
-        for at, column in enumerate([market.request.trades.group, *columns]):
-            table[..., at] = column
-        if self._faults:
-            table[self._failed, 1:] = harmless
-        row, distinct = encode(table.view(f"V{8 * table.shape[-1]}")[..., 0])
-        found: Floats = distinct.view(np.float64).reshape(-1, table.shape[-1]).T
-        group = found[0].astype(np.intp)
-        self.__dict__.update(_row=row, _group=group, _place=market.grid.place[group])
-        return found[1:]
-
-    def _price_payoff(self, payoff: Layers | NthDefaults) -> None:
-        paths = payoff.paths(self._market.copula, self._place)
-        legs = Legs(*self._market.grid.legs(self._group, paths)[:, self._row])
-        coupon_bp = self.contract._coupon_bp
-        if coupon_bp is None:  # struck at par
-            has_periods = self._request.trades.per_row(self._dates.periods) > 0
-            coupon_bp = np.where(has_periods, par_spread_bp(legs, 0), 0.0)
-        self.__dict__.update(_payoff=payoff, _paths=paths, _legs=legs, _coupon_bp=self._out(coupon_bp))
-        self.__dict__["_points"] = points_upfront(legs, 0, self._coupon_bp)
-
-    @number_figure
-    def par_spread_bp(self) -> Real:
-        """The coupon at which the principal would be zero, in basis points."""
-        return self._out(par_spread_bp(self._legs, 0))
-
-    @number_figure
-    def expected_loss(self) -> Real:
-        """Up to the maturity, undiscounted, as a fraction of the notional that is outstanding today."""
-        return self._out(self._paths[0, self._row, -1])
-
-    def risk(self, index_coupon_bp: Number | None = None) -> TrancheRisk[Size]:
-        """Return the risks. Delta is to an index at `index_coupon_bp`, or if left out at the contract's coupon."""
-        if index_coupon_bp is None:
-            return TrancheRisk(self)
-        return TrancheRisk(self, read_number("index_coupon_bp", index_coupon_bp, COUPON))
-
-    def _annuity(self) -> Real:
-        return self._legs.annuity
-
-    def _protection(self) -> Real:
-        return self._legs.protection
-
-    def _points_on(self, paths: Paths) -> Floats:
-        """Return the points upfront on other paths, with the members along a last axis if the paths have them."""
-        legs = Legs(*self._market.grid.legs(self._group, paths)[:, self._row])
-        coupon_bp = np.asarray(self._coupon_bp)
-        return points_upfront(legs, 0, coupon_bp[..., None] if paths.ndim > 3 else coupon_bp)
-
-    def _market_for(self, rows: Rows) -> PoolMarket:
-        return self._market.pool.market(rows(self.contract), rows.shape, rows(self._faults))
-
-    def _screen(self: PoolValue[Any], what: str, own: Lines, risk: TrancheRisk, note: str = "") -> Screen:
-        pool = self._market.pool
-        market = [
-            ("Trade date", cell(self.trade_date)),
-            rates_line(pool.rates),
-            ("Members", f"{len(pool.shares):,}"),
-            *own,
-            ("Par spread (bp)", cell(self.par_spread_bp, ".4f")),
-            ("Expected loss", cell(self.expected_loss, ".4%")),
-        ]
-        risks = [*risk._lines(), ("Risky annuity", cell(self.risky_annuity, ".6f"))]
-        sections = {"Deal": deal_lines(self), "Market": market, "Result": amount_lines(self), "Risk": risks}
-        title = f"{contract_label(self._request.trades)} {what}, one-factor Gaussian copula"
-        return Screen(title.strip(), sections, f"{note} {pool.rates.caveat}".strip())
 
 
 class TrancheValue(PoolValue[Size]):
@@ -416,3 +336,65 @@ def _plot(priced: TrancheValue[Any], path: PathLike | None) -> Figure:
     title = f"{len(pool.shares):,} members, from {to_date(pool.rates._day)} to {to_date(maturity.max())}"
     strikes, losses = (loss[0] + surviving[0] * each for each in (strikes, caps[:-1]))
     return plot_tranches(title, strikes, correlations, losses, chances, path)
+
+
+# For a book: tranches on moved markets.
+
+
+def changes_on(
+    priced: TrancheValue[Any], grid: Grid, log_survival: Floats, recovery: Floats, final_price: Floats
+) -> Floats:
+    """Return the change in principal, with any payment, by tranche and market. It is NaN where a curve is unusable.
+
+    Args:
+        grid: the legs' weights on the markets' rates.
+        log_survival: a table of (markets, the grid's days, members). All share one pass of the copula.
+        recovery, final_price: of each member. The final price is NaN unless the member defaults now.
+    """
+    shares, base, lives = priced._market.pool.shares, priced._market.copula, np.isnan(final_price)
+    lost, surviving = shares[~lives] @ (1 - final_price[~lives]), 1 - shares[~lives].sum()
+    attach, detach = strikes = priced._payoff.strikes
+    payment = (np.clip(lost, attach, detach) - attach) / (detach - attach)
+    moved = np.clip(strikes - lost, 0, surviving)
+    is_left = moved[1] - moved[0] > NOTHING
+    legs = np.zeros((2, len(attach), len(log_survival)))
+    if is_left.any():
+        pool = priced._market.pool._replace(shares=shares[lives] / surviving, recovery=recovery[lives])
+        layers = pool.layers(moved[:, is_left] / surviving, priced._payoff.correlation[:, is_left])
+        # Each market's days follow those of the market before.
+        stacked = log_survival[..., lives].reshape(-1, len(pool.shares))
+        place = priced._place[is_left, :, None] + len(grid.days) * np.arange(len(log_survival))
+        copula = Copula(0 - np.expm1(np.nan_to_num(stacked)), base.units.among(lives), base.threads)
+        paths = layers.paths(copula, place.reshape(len(place), -1)).reshape(2, *place.shape)
+        is_sound = np.isfinite(stacked.sum(axis=1))[place].all(axis=1)
+        factor = ((moved[1] - moved[0]) / (detach - attach))[is_left, None]
+        legs[:, is_left] = np.where(is_sound, factor * grid.legs(priced._group[is_left], paths), np.nan)
+    points = points_upfront(Legs(*legs[:, priced._row]), 0, _column(priced._coupon_bp))
+    points += _column(100 * payment[priced._row] - priced._points)
+    return points * _column(priced._out(priced._size / 100))
+
+
+def member_changes(risk: TrancheRisk[Any], shifts: Floats) -> Floats:
+    """Return each member's part of the change in principal for small bumps, by tranche, bump and member.
+
+    `shifts` move the log of survival, by bump, day and member. The parts add up to the change for all members.
+    """
+    priced = cast("TrancheValue[Any]", risk._priced)
+    _, pool, _, grid, copula = priced._market
+    bumped, is_felt = pool.log_survival(grid.days) + shifts, np.any(shifts != 0, axis=(1, 2))
+    whole = np.zeros((*priced.shape, len(shifts)))
+    if is_felt.any():
+        no_default = np.full(len(pool.shares), np.nan)
+        whole[..., is_felt] = changes_on(priced, grid, bumped[is_felt], pool.recovery, no_default)
+    # On each day, a member's effect is all but linear in its probability of default.
+    wider, rises = risk._wider.probability - copula.probability, -np.expm1(bumped) - copula.probability
+    ratios = np.divide(rises, wider, out=np.zeros(shifts.shape), where=(wider != 0) & (shifts != 0))
+    alone = [priced._points_on(risk._member_paths[0] * each) for each in ratios[:, priced._place]]
+    return adding_up(risk._member_amounts(np.array(alone)).swapaxes(0, -2), whole)
+
+
+def adding_up(parts: Floats, whole: Floats) -> Floats:
+    """Members that move together change a tranche by a little more or less than their sum. Share that out by size."""
+    total = np.abs(parts).sum(axis=-1, keepdims=True)
+    weights = np.divide(np.abs(parts), total, out=np.zeros(parts.shape), where=total > 0)
+    return np.asarray(parts + weights * _column(whole - parts.sum(axis=-1)))

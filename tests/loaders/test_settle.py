@@ -53,3 +53,9 @@ def test_a_saved_layout_answers_the_next_file(tmp_path):
     assert (read(book, "side", layout=layout), read(book, "spread_bp", layout=layout)) == ([-1], [160])
     book.write_text("Way;Spread;DxS;New\nSell;1,6;0,3;0,3\n")
     assert questions(book, layout=layout) == [("unknown_column", "recovery", "New")]
+
+
+def test_a_looser_alias_does_not_stand_in_for_a_column_that_cannot_be_read():
+    table = {"Side": ["Buy"], "Spread": [90], "Recovery": [0.4], "Notional": ["5O0000"], "Size": [2_000_000]}
+    assert questions(table) == [("ambiguous", "notional", "Notional")]
+    assert read(table | {"Notional": [None]}, "notional") == [2_000_000]
