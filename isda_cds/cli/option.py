@@ -96,8 +96,7 @@ def _many(args: Run) -> int:
         header = priced.mapping.table.header + priced.added_header
         output.write(args, header, blocks, decimal=priced.mapping.decimal)
     output.plot(args, partial(plot_smiles, smile) if smile else None)
-    args.print_notes()
-    if priced.failures:
-        args.say(f"{len(priced.failures):,} rows failed; see their status.")
-        args.say(*(f"  row {row}: {reason}" for row, reason in priced.failures[:3]))
+    count = [f"{len(priced.failures):,} rows failed; see their status."] if priced.failures else []
+    examples = [f"  row {row}: {reason}" for row, reason in priced.failures[:3]]
+    output.summarise(args, output.remarks("Missing", count + examples))
     return int(bool(priced.failures))

@@ -16,14 +16,7 @@ from isda_cds.curves.rate_history import RateHistory
 from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, table_call
 from isda_cds.loaders.positions import Book
 from isda_cds.loaders.rates import as_history
-from isda_cds.portfolio.market import (
-    MOST_REASONS,
-    Market,
-    Pricing,
-    first_failures,
-    open_positions,
-    read_market,
-)
+from isda_cds.portfolio.market import Market, Pricing, first_failures, open_positions, read_market
 from isda_cds.portfolio.valuation import PricedPositions
 from isda_cds.pricing.risk import RISKS
 from isda_cds.report.display import reasons_listed
@@ -40,6 +33,7 @@ _LAST = ("risky_annuity", "pv01", "recovery", "maturity", "accrual_start", "sett
 _QUOTED_FIGURES = ("spread_bp", *_FIRST, "hazard_rate", *_LAST)
 _MARKED_FIGURES = ("par_spread_bp", *_FIRST, "protection_leg", "premium_leg", *_LAST, "trade_date")
 _OWN_FIGURES = {"option": ("volatility", "vega"), "tranche": ("correlation_risk",)}
+_MOST_EXAMPLES = 3
 _TOTALS = ("principal", "accrued", "cash_amount", "market_value", "spread_dv01", "ir_dv01")
 
 
@@ -52,7 +46,7 @@ class BookTotals:
         self._sums: dict[str, Floats] = {}  # by currency: the count of trades, then _TOTALS
         self._left_out: Counter[str] = Counter()
 
-    def add(self, priced: PricedPositions, figures: Mapping[str, Array], status: RowStatus) -> None:
+    def add(self, priced: PricedPositions, figures: Mapping[str, Floats], status: RowStatus) -> None:
         """`status` is the trades' own, with their missing risks added."""
         is_priced, currencies = priced.status.ok, priced.reporting_currency.levels
         codes = np.where(is_priced, priced.reporting_currency.codes, len(currencies))
@@ -65,7 +59,7 @@ class BookTotals:
             self._left_out["are no trades and were skipped"] += status.skipped.sum()
             self._left_out["failed and are not in the totals; see their status"] += priced.status.failed.sum()
             self._left_out["lack a risk, but are in every other total"] += int(np.sum(is_priced & ~status.ok))
-            for row in first_failures(status)[: MOST_REASONS - len(self.examples)]:
+            for row in first_failures(status)[: _MOST_EXAMPLES - len(self.examples)]:
                 self.examples.setdefault(status[row], priced.row(row))
 
     def table(self) -> dict[str, Cells]:

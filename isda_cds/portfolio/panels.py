@@ -1,22 +1,35 @@
-"""What a panel of spreads gives: each curve's default probabilities, and each name's returns from day to day."""
+"""What a panel of spreads gives: default probabilities, the gain between two of its days, and rolled returns."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from isda_cds._inputs.coded import Coded, distinct_keys
-from isda_cds._inputs.status import RowStatus
+from isda_cds._inputs.coded import Coded, combinations, distinct_keys
+from isda_cds._inputs.status import SKIPPED, RowStatus
 from isda_cds._inputs.values import Range, read_numbers, read_switch, with_keywords
+from isda_cds._kernel.columns import encode
 from isda_cds._limits import MAX_YEARS
-from isda_cds._types import DateOrMany, Dates, Frame, Indices, NegativeHazard, NumberOrMany, PathLike, Side
+from isda_cds._types import (
+    DateOrMany,
+    Dates,
+    Floats,
+    Frame,
+    Indices,
+    Many,
+    NegativeHazard,
+    NumberOrMany,
+    PathLike,
+    Side,
+)
 from isda_cds.conventions.fields import FIELDS
+from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import DailyRates, RateHistory
+from isda_cds.curves.rate_history import DailyRates, RateHistory, moved_to
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import Style, parse_argument, tenor_months
 from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity
@@ -25,10 +38,10 @@ from isda_cds.loaders.matching import ranges
 from isda_cds.loaders.options import SPREAD_KEYWORDS, ReadOptions, SpreadKeywords, table_call
 from isda_cds.loaders.rates import as_history
 from isda_cds.loaders.spreads import CurveTables, read_horizons, tables_in
-from isda_cds.portfolio.market import Pricing, build_curves
-from isda_cds.portfolio.pnl import UNEVEN_TENORS, fail_with, split_on_marks
+from isda_cds.portfolio.market import Pricing, as_spreads, bootstrap_marks, build_curves, rates_by_row
 from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.pnl import CAUSES
+from isda_cds.pricing.pnl import CAUSES, split
+from isda_cds.pricing.valuation import Valuation, value
 from isda_cds.report.display import counted
 from isda_cds.report.plots import plot_credit_curves, plot_returns
 from isda_cds.report.progress import Progress, progress_bar
@@ -40,6 +53,7 @@ if TYPE_CHECKING:
 
 _CELLS_PER_BLOCK = 160_000
 _YEARS = Range(0, MAX_YEARS, f"it is a number of years from 0 to {MAX_YEARS}")
+UNEVEN_TENORS = "a tenor is quoted on only one of the two days, which shows in the spread move"
 _NEVER = np.datetime64("NaT", "D")
 
 
@@ -71,7 +85,7 @@ class CurveTable:
             dates = marks.trade_date[:, None] + np.ceil(365 * years).astype("m8[D]")
         # A horizon that is not quoted takes a column of NaN.
         at = [marks.tenors.index(each) if each in marks.tenors else -1 for each in self._tenors]
-        quotes = np.column_stack([marks.quotes, np.full(len(marks), np.nan)])[:, at]
+        quotes = np.column_stack([marks.quotes, np.full(len(marks), np.nan)]).take(at, axis=1)
         log_survival, hazard_rate = np.full((2, *dates.shape), np.nan)
         rates_date = np.full(len(marks), _NEVER)
         group = build_curves(marks, np.arange(len(marks)), self._pricing, status)
@@ -176,6 +190,54 @@ def curve_table(
         marks = CurveTables(spreads, options, pricing.rates).read(show)
         table = CurveTable(marks, pricing, horizons, years)
         return new_table(tables_in(spreads)[0], table.columns(np.arange(len(marks))))
+
+
+def fail_with(status: RowStatus, rows: Indices, other: RowStatus, prefix: str, days: Dates) -> None:
+    """Fail those of some rows that are not ok in another status. `prefix` has a place for each one's day."""
+    at = np.flatnonzero(~other.ok & status.ok[rows])
+    cases = combinations(Coded(*encode(other.codes[at])), Coded(*encode(days[at])))
+    reasons = []
+    for code, day in cases.levels:
+        why, when = other.reasons[code], prefix.format(day)
+        # A row that is skipped there has no value either, so it fails too.
+        reasons.append(Reason(f"{when}: {why}", why.code.replace(SKIPPED, "invalid"), why.field))
+    status.fail_each(rows[at], Coded(cases.codes, reasons))
+
+
+def split_on_marks(
+    contract: Contract, pair: Indices, marks: Marks, pairs: Indices, currency: Coded[str], pricing: Pricing
+) -> tuple[Floats, RowStatus]:
+    """Return CAUSES for some trades, and their status. `currency` is that of each row of the marks.
+
+    `pairs` has two rows of the marks in each column, the earlier and the later. `pair` is each trade's column.
+    """
+    status, of_marks, trades = RowStatus(len(pair)), RowStatus(len(marks)), np.tile(np.arange(len(pair)), 2)
+    rates = rates_by_row(pricing, of_marks, currency, marks.trade_date)
+    own_rows = pairs[:, pair]
+    days = marks.trade_date[own_rows.ravel()]
+    status.fail_each(trades, of_marks.column().take(own_rows.ravel()))
+    if not status.ok.any():
+        return np.full((len(CAUSES), len(pair)), np.nan), status
+
+    def mark(curves: tuple[CreditCurve[Many], RowStatus], rows: Indices, when: str) -> Valuation[Many]:
+        credit, unusable = curves
+        credit, unpriced = credit._pick(rows), RowStatus(rows.size)
+        result = value(contract, cast(Any, credit._rates), credit, errors="nan")
+        unpriced.record(np.arange(rows.size), result._faults, rows.shape)
+        fail_with(status, trades, unusable.take(rows.ravel()), f"its curve is unusable {when}", days)
+        fail_with(status, trades, unpriced, when, days)
+        return result
+
+    own = mark(bootstrap_marks(marks, rates, pricing), own_rows, "on {}")
+    # The intermediate curves are synthetic, so allow negative hazard rates.
+    handling: NegativeHazard = "floor" if pricing.negative_hazard == "floor" else "allow"
+    both = np.tile(np.arange(pairs.shape[1]), 2)
+    held = moved_to(rates.take(pairs[0]), rates._day[rates.codes][pairs[1]]).take(both)
+    spreads, rows = as_spreads(marks, rates).take(pairs.ravel()), np.array([pair, pair + pairs.shape[1]])
+    synthetic = bootstrap_marks(spreads, held, replace(pricing, negative_hazard=handling))
+    between = mark(synthetic, rows, "with held rates and the spreads of {}")
+    parts = split(own, between)[: len(CAUSES), 0]
+    return np.where(status.ok, parts, np.nan) + 0.0, status
 
 
 class Returns:

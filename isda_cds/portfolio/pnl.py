@@ -3,93 +3,31 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from isda_cds._inputs.coded import Coded, combinations
-from isda_cds._inputs.status import SKIPPED, RowStatus
 from isda_cds._inputs.values import with_keywords
 from isda_cds._kernel.columns import encode, first_rows
-from isda_cds._types import Array, Bools, Date, Dates, Floats, Frame, Indices, Many, NegativeHazard, PathLike
+from isda_cds._types import Array, Bools, Date, Floats, Frame, Indices, NegativeHazard, PathLike
 from isda_cds.conventions.fields import RARE_TERMS
-from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import RateHistory, moved_to
+from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.marks import NO_ROW, Marks
+from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.options import POSITION_KEYWORDS, ReadOptions, table_call
 from isda_cds.loaders.positions import PAID, Positions
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.cash_flows import DEFAULT, WHY_UNKNOWN, Lives, Period
 from isda_cds.portfolio.grouping import find_labels, group_status, group_trades, read_by
-from isda_cds.portfolio.market import (
-    Market,
-    Pricing,
-    as_spreads,
-    bootstrap_marks,
-    rates_by_row,
-    read_day,
-    read_market,
-    read_period,
-)
+from isda_cds.portfolio.market import Market, Pricing, read_day, read_market, read_period
+from isda_cds.portfolio.panels import UNEVEN_TENORS, fail_with, split_on_marks
 from isda_cds.portfolio.valuation import PricedPositions, ValuedBook
-from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.pnl import CAUSES, split
-from isda_cds.pricing.valuation import Valuation, value
+from isda_cds.pricing.pnl import CAUSES
 from isda_cds.report.progress import Progress, silent, stages
 from isda_cds.tables.frames import TableSource, extended, names_beside, new_table
 from isda_cds.tables.table import Cells
-
-UNEVEN_TENORS = "a tenor is quoted on only one of the two days, which shows in the spread move"
-
-
-def fail_with(status: RowStatus, rows: Indices, other: RowStatus, prefix: str, days: Dates) -> None:
-    """Fail those of some rows that are not ok in another status. `prefix` has a place for each one's day."""
-    at = np.flatnonzero(~other.ok & status.ok[rows])
-    cases = combinations(Coded(*encode(other.codes[at])), Coded(*encode(days[at])))
-    reasons = []
-    for code, day in cases.levels:
-        why, when = other.reasons[code], prefix.format(day)
-        # A row that is skipped there has no value either, so it fails too.
-        reasons.append(Reason(f"{when}: {why}", why.code.replace(SKIPPED, "invalid"), why.field))
-    status.fail_each(rows[at], Coded(cases.codes, reasons))
-
-
-def split_on_marks(
-    contract: Contract, pair: Indices, marks: Marks, pairs: Indices, currency: Coded[str], pricing: Pricing
-) -> tuple[Floats, RowStatus]:
-    """Return CAUSES for some trades, and their status. `currency` is that of each row of the marks.
-
-    `pairs` has two rows of the marks in each column, the earlier and the later. `pair` is each trade's column.
-    """
-    status, of_marks, trades = RowStatus(len(pair)), RowStatus(len(marks)), np.tile(np.arange(len(pair)), 2)
-    rates = rates_by_row(pricing, of_marks, currency, marks.trade_date)
-    own_rows = pairs[:, pair]
-    days = marks.trade_date[own_rows.ravel()]
-    status.fail_each(trades, of_marks.column().take(own_rows.ravel()))
-    if not status.ok.any():
-        return np.full((len(CAUSES), len(pair)), np.nan), status
-
-    def mark(curves: tuple[CreditCurve[Many], RowStatus], rows: Indices, when: str) -> Valuation[Many]:
-        credit, unusable = curves
-        credit, unpriced = credit._pick(rows), RowStatus(rows.size)
-        result = value(contract, cast(Any, credit._rates), credit, errors="nan")
-        unpriced.record(np.arange(rows.size), result._faults, rows.shape)
-        fail_with(status, trades, unusable.take(rows.ravel()), f"its curve is unusable {when}", days)
-        fail_with(status, trades, unpriced, when, days)
-        return result
-
-    own = mark(bootstrap_marks(marks, rates, pricing), own_rows, "on {}")
-    # The intermediate curves are synthetic, so allow negative hazard rates.
-    handling: NegativeHazard = "floor" if pricing.negative_hazard == "floor" else "allow"
-    both = np.tile(np.arange(pairs.shape[1]), 2)
-    held = moved_to(rates.take(pairs[0]), rates._day[rates.codes][pairs[1]]).take(both)
-    spreads, rows = as_spreads(marks, rates).take(pairs.ravel()), np.array([pair, pair + pairs.shape[1]])
-    synthetic = bootstrap_marks(spreads, held, replace(pricing, negative_hazard=handling))
-    between = mark(synthetic, rows, "with held rates and the spreads of {}")
-    parts = split(own, between)[: len(CAUSES), 0]
-    return np.where(status.ok, parts, np.nan) + 0.0, status
 
 
 class BookPnl(ValuedBook):
