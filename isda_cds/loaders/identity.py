@@ -97,6 +97,12 @@ class Identity:
         return f"{self.title}{series} {self.tier}".strip()
 
     @lazy
+    def is_unknown_series(self) -> bool:
+        """Whether this is a series of an index whose maturities we do not have."""
+        is_numbered = names_an_index(self) and re.search(r"[0-9](?![0-9]* ?[yY])", self.title)
+        return not self.terms.index and bool(self.own_series or is_numbered)
+
+    @lazy
     def curve_key(self) -> tuple[object, ...]:
         """A key that is equal for the rows of one curve, which for an index may spell it in any way."""
         if index := self.terms.index:

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -25,7 +26,7 @@ from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import DATED, Style, by_row, filled, parse_argument, tenor_months
 from isda_cds.loaders.headers import Aliases, position_of
-from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, names_an_index, standard, unknown_tier
+from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, standard, unknown_tier
 from isda_cds.loaders.layout import Bound, Layout
 from isda_cds.loaders.mapping import ColumnMapping, Default, Schema, bind
 from isda_cds.loaders.marks import CURVE_QUOTES, NO_QUOTES, Marks, Pillar, named_series, series_starts
@@ -41,7 +42,7 @@ from isda_cds.tables.frames import TableSource, with_index_as_column
 from isda_cds.tables.opening import is_table
 from isda_cds.tables.table import Block, Table
 
-_BLOCK_ROWS = 400_000
+_BLOCK_ROWS = 1_000_000
 _LOWEST_PRICE, _HIGHEST_PRICE = 70, 120  # of an index that trades on price
 _LOWEST_PRICE_ON_SPREAD = 85  # of one that trades on spread
 _SPREAD_WORDS = re.compile(r"(?i)spread|sprd|(?<![a-z])bps?\b")
@@ -208,7 +209,7 @@ def read_spreads(
     _check_tenors(marks, mapping.options.notes)
     _check_kinds(marks, mapping)
     given = {name for name in SPREAD_FIELDS if mapping.has(name) or mapping.fallback(name) is not None}
-    named = {name for name in IDENTITY_FIELDS if any(getattr(each, name) for each in marks.identity.levels)}
+    named = {name for name in IDENTITY_FIELDS if any(map(attrgetter(name), marks.identity.levels))}
     return replace(marks, given=frozenset(given - {"index", "series"} | named))
 
 
@@ -223,15 +224,10 @@ def _check_tenors(marks: Marks, notes: Notes) -> None:
     is_quoted = ~np.isnan(marks.quotes)
     marks.status.fail(np.flatnonzero(~is_quoted.any(axis=1)), NO_QUOTES)
     # With one quote the curve is flat, so it does not matter what date the tenor means.
-    rows = np.flatnonzero(marks.identity.where(list(map(_is_unknown_series, marks.identity.levels))))
+    rows = np.flatnonzero(marks.identity.where([each.is_unknown_series for each in marks.identity.levels]))
     by_tenor = is_quoted[rows][:, [tenor_months(each) is not None for each in marks.tenors]].any(axis=1)
     text = "the maturities of this index's series are not known, so give its quotes by maturity date"
     marks.status.fail(rows[by_tenor & (is_quoted[rows].sum(axis=1) > 1)], Reason(text, "invalid", "series"))
-
-
-def _is_unknown_series(identity: Identity) -> bool:
-    is_numbered = names_an_index(identity) and re.search(r"[0-9](?![0-9]* ?[yY])", identity.title)
-    return not identity.terms.index and bool(identity.own_series or is_numbered)
 
 
 def _check_kinds(marks: Marks, mapping: ColumnMapping) -> None:
