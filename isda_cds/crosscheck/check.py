@@ -13,6 +13,7 @@ import numpy as np
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import OK
 from isda_cds._inputs.values import with_keywords
+from isda_cds._kernel.columns import encode
 from isda_cds._printable import printable
 from isda_cds._types import Array, Bools, Cell, Indices, PathLike, Texts
 from isda_cds.conventions.fields import RARE_TERMS
@@ -127,8 +128,9 @@ class Results:
         theirs, ours = self.observed.values[name][rows], self.ours[name][rows]
         tolerance, decimals = self.observed.tolerances[name][rows], self.observed.decimals[name][rows]
         match = np.where(np.isnan(ours), _NULL, np.abs(theirs - ours) / tolerance <= 1)
-        columns = {"theirs": theirs, "ours": _plain(ours), "difference": _plain(theirs - ours)}
-        return as_dicts(columns | {"tolerance": tolerance, "decimals": decimals.astype(int), "match": match})
+        columns = {"theirs": theirs, "ours": ours, "difference": theirs - ours, "tolerance": tolerance}
+        cells = {key: _plain(values) for key, values in columns.items()}
+        return as_dicts(cells | {"decimals": decimals.astype(int), "match": match})
 
     def _is_in_full(self) -> Bools:
         """Tell which rows are shown with their terms and figures: in a long table, only those that do not match."""
@@ -170,9 +172,10 @@ class Results:
 
 
 def _plain(values: Array) -> Array:
-    """Return a column as JSON holds it."""
-    is_empty = np.isnan(values) if values.dtype.kind in "fM" else values == ""
-    return np.where(is_empty, _NULL, values.astype(str) if values.dtype.kind == "M" else values)
+    """Return a column as JSON holds it. Equal cells share one object, which saves memory."""
+    codes, cells = encode(values)
+    is_empty = np.isnan(cells) if cells.dtype.kind in "fM" else cells == ""
+    return np.where(is_empty, _NULL, cells.astype(str) if cells.dtype.kind == "M" else cells).take(codes)
 
 
 def _add_finding(row: dict[str, Any], finding: Finding, at: int) -> None:
@@ -292,10 +295,10 @@ class Check(Results):
         is_priced = filled(ours("principal"))
         for name, theirs in observed.values.items():
             self.ours[name][rows] = observed.as_printed(name, ours(name))
-            is_lost = is_priced & np.isnan(ours(name)) & filled(theirs)
+            is_lost = np.isnan(ours(name)) & filled(theirs)
             text = f"{name} cannot be worked out: no hazard rate gives the quote after the bump"
             self.status.fail(rows[is_lost], Reason(text, "no_solution", name))
-            theirs[is_lost] = np.nan
+            theirs[is_lost & is_priced] = np.nan
         # A row that cannot be priced as given is searched too. For example, its points may really be a price.
         gaps = np.nan_to_num(np.abs(observed.gaps(ours)), nan=1e30)
         self.is_open[rows] = is_priced & (gaps > 1).any(axis=0)

@@ -196,7 +196,7 @@ class Reconciliation:
         basis = statements.find_basis(stated, self._ours, self._theirs, allowed)
         self._findings += basis.in_words(stated)
         self._figure = figure = basis.figure
-        ours, theirs = self._ours.numbers(figure), values * basis.scale
+        ours, theirs = self._ours.numbers(figure), values * basis.scale + 0.0  # no minus zero
         decimals = decimals - np.log10(abs(basis.scale))
         allowed = tolerance.around(stated, theirs, decimals, size)
         self._observed = Observed({figure: theirs}, {figure: allowed})
@@ -326,12 +326,13 @@ def _line_of(trade_id: str, figure: str, entries: list[Entry]) -> dict[str, obje
     else:  # a trade that has ended may stay on a statement, with no value
         has_value = any(each.value != 0 and each.status.code != "missing" for each in theirs)
         cause = "only_theirs" if has_value or (theirs and entries[0].whose == "Their") else "skipped"
-    currency, *others = dict.fromkeys(each.currency for each in live or entries if each.currency) or [""]
-    line: dict[str, Any] = {"trade_id": trade_id, "figure": figure, "currency": currency}
-    line["name"] = next((each.name for each in entries if each.name), "")
+    line: dict[str, Any] = {"trade_id": trade_id, "figure": figure}
+    for label in ("name", "currency"):
+        line[label] = next(filter(None, (getattr(each, label) for each in (*live, *entries))), "")
+    is_mixed = cause == "duplicate" and len({each.currency for each in live} - {""}) > 1
     for whose, side in {"ours": ours, "theirs": theirs}.items():
         values = [each.value for each in side if not math.isnan(each.value)]
-        line[whose] = sum(values) if values and not (others and cause == "duplicate") else math.nan
+        line[whose] = sum(values) if values and not is_mixed else math.nan
     # A trade that one side lacks is a difference of its whole value.
     difference = (line["theirs"] if theirs else 0) - (line["ours"] if ours else 0)
     line["difference"] = math.nan if cause in ("skipped", "unchecked") else difference

@@ -229,9 +229,11 @@ class Search:
             return
         case, observed, lead = self._case[rows], self._observed[rows], self._lead
         table, causes = self._table(variants, rows), np.array([CAUSE_OF[each].name for each in variants])
-        is_new = np.ones((len(variants), len(rows)), bool)
+        is_eligible = np.ones((len(variants), len(rows)), bool)
         for fit in self._fits.values():
-            is_new[np.ix_(causes == fit.cause, np.isin(rows, fit.rows))] = False
+            is_eligible[np.ix_(causes == fit.cause, np.isin(rows, fit.rows))] = False
+        for name in observed.values.keys() & {"accrued", "accrued_days"}:  # no second mistake mends these
+            is_eligible &= observed.fits(name, table(name)) | ~observed.fits(name, self._base(name)[rows])
         gap, gaps = self._evidence.gap[rows], observed.gap(lead, table(lead))
         # At most, how much each variant scales the parts that another acts on.
         ratios = np.array([table(name) / self._base(name)[rows] for name in (lead, "principal", "accrued")])
@@ -247,7 +249,7 @@ class Search:
                 if causes[at] in ("trade_date", "rates_date"):  # each currency's rates move in their own way
                     is_currency = causes[partners, None] == "rates_currency"
                     allowed += is_currency * (effects[partners] + 3 * effects[at])
-            may_fit = (np.abs(left) <= allowed) & is_new[partners] & is_new[at]
+            may_fit = (np.abs(left) <= allowed) & is_eligible[partners] & is_eligible[at]
             for each in np.flatnonzero(may_fit.any(axis=1)):
                 pair = sorted([variant, variants[partners[each]]], key=_RANK.__getitem__)
                 self._confirm(tuple(pair), rows[may_fit[each]])
