@@ -33,8 +33,8 @@ _SINGLES, _SMALL_SINGLES = 0.004, 0.015
 # Where only risks differ, in a row with no, one, and more other risks. A cause seldom matches those too by chance.
 _OF_RISKS = (0.004, 0.03, 0.12)
 _OF_ROUNDINGS = 0.008  # among the figures that a rounded quote could give
-# A gap of so many windows is never closed by chance: by a single cause or a pair, and by a pair with small effects.
-_DECISIVE, _DECISIVE_FOR_SMALL = 5_000, 150_000
+# A gap of so many windows is never closed by chance; the second is for two changes, if one has small effects.
+_DECISIVE, _FAR_FETCHED = 5_000, 150_000
 _NEARBY = 10  # tolerances on each side of a fit, in which near misses are counted
 _FEWEST_FITS, _MOST_BY_CHANCE = 5, 0.25
 _RANK = {variant: rank for rank, variant in enumerate(CAUSE_OF)}
@@ -192,11 +192,9 @@ class Search:
         if (fit := observed.all_fit(ours)).any():
             texts = in_words(variants, case[fit], lambda name: ours(name)[fit])
             figures = {name: observed.as_printed(name, ours(name))[fit] for name in observed.values}
-            causes = [CAUSE_OF[each] for each in variants]
-            is_small_pair = len(causes) > 1 and any(each.small_effects for each in causes)
-            needed = _DECISIVE_FOR_SMALL if is_small_pair else _DECISIVE
-            is_sure = self._evidence.windows[rows[fit]] > needed
-            cause = "+".join(each.name for each in causes)
+            is_far_fetched = sum(isinstance(each, Change) for each in variants) > 1 and _is_small(variants)
+            is_sure = self._evidence.windows[rows[fit]] > (_FAR_FETCHED if is_far_fetched else _DECISIVE)
+            cause = "+".join(CAUSE_OF[each].name for each in variants)
             self._fits[variants] = Finding(rows[fit], texts, is_sure, cause, figures)
             self._is_settled[rows[fit]] |= is_sure
 
@@ -206,8 +204,12 @@ class Search:
         return cache(lambda name: np.reshape([self._tried[each](name)[rows] for each in variants], shape))
 
     def _judge(self, observed: Observed) -> None:
-        """Accept each single cause that fits within these tolerances, unless it could by chance."""
-        singles = {variant: self._fits[variant,] for variant in self._tried if (variant,) in self._fits}
+        """Accept what fits within these tolerances if one cause alone moves the lead, unless it could by chance."""
+        singles = {
+            variants: fit
+            for variants, fit in self._fits.items()
+            if sum(isinstance(each, Change) or self._lead in each.figures for each in variants) <= 1
+        }
         is_doubted = np.zeros(len(self._case), bool)
         for fit in singles.values():
             is_doubted[fit.rows] |= ~fit.is_sure
@@ -219,9 +221,9 @@ class Search:
         plain = [variant for variant in self._tried if not CAUSE_OF[variant].small_effects]
         is_chance = np.ones((2, len(self._case)), bool)
         is_chance[:, rows] = [evidence.is_chance(self._table(each, rows)) for each in (plain, [*self._tried])]
-        for variant, fit in singles.items():
+        for variants, fit in singles.items():
             is_close = observed[fit.rows].fits(lead, fit.figures[lead])
-            fit.is_sure[is_close & ~is_chance[int(CAUSE_OF[variant].small_effects), fit.rows]] = True
+            fit.is_sure[is_close & ~is_chance[int(_is_small(variants)), fit.rows]] = True
 
     def _try_pairs(self, variants: list[Variant]) -> None:
         """Screen every pair of these variants by the lead, in the unsettled rows that neither fits alone."""
@@ -253,6 +255,10 @@ class Search:
             for each in np.flatnonzero(may_fit.any(axis=1)):
                 pair = sorted([variant, variants[partners[each]]], key=_RANK.__getitem__)
                 self._confirm(tuple(pair), rows[may_fit[each]])
+
+
+def _is_small(variants: Iterable[Variant]) -> bool:
+    return any(CAUSE_OF[each].small_effects for each in variants)
 
 
 def _can_pair(first: Variant, second: Variant) -> bool:
