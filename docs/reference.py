@@ -23,7 +23,7 @@ def members(kind):
     found = {}
     for base in reversed(kind.__mro__):
         if base.__module__.startswith("isda_cds") and not issubclass(base, Exception):
-            found |= {name: getattr(kind, name) for name in vars(base) if base.__name__ != "_LazyList"}
+            found |= {name: getattr(kind, name) for name in vars(base)}
             found |= dict.fromkeys(inspect.get_annotations(base))
     return {name: member for name, member in found.items() if not name.startswith("_")}
 

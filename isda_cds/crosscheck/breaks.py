@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -74,7 +75,7 @@ def _number(value: float, figure: str = "principal") -> str:
 def as_dicts(columns: Mapping[str, Array]) -> list[dict[str, Any]]:
     """Turn columns into a dict for each row."""
     rows = zip(*(values.tolist() for values in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in rows]
+    return list(map(dict, map(zip, repeat(tuple(columns)), rows)))
 
 
 class Breaks:

@@ -1,10 +1,10 @@
-"""A table of figures seen elsewhere, checked row by row. Records, text and breaks are made only on request."""
+"""A table of figures seen elsewhere, checked row by row: as records, as text, and as a table of breaks."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, wraps
+from functools import cached_property
 from pathlib import PurePath
 from typing import TYPE_CHECKING, Any, TypedDict, cast
 
@@ -112,7 +112,7 @@ class Results:
         columns |= {"cause": np.where(is_match, _NULL, self.cause[rows]), "status": self.status.array()[rows]}
         records = as_dicts(columns | {"id": self._ids[rows], "rates": self.rates[rows]})
         for record, trade in zip(records, trades, strict=True):
-            record.update(explanations=[], hints=[], figures={}, trade=trade)
+            record["explanations"], record["hints"], record["figures"], record["trade"] = [], [], {}, trade
         for name, values in self.observed.values.items():
             given = np.flatnonzero(~np.isnan(values[rows]))
             for at, figure in zip(given.tolist(), self._figures(name, rows[given]), strict=True):
@@ -327,38 +327,12 @@ class Check(Results):
         self.findings += [each._replace(rows=rows[each.rows]) for each in (*causes, rounding)]
 
 
-class _LazyList(list[Row]):
-    """Records take far more time and memory than the check, so the first use of the list makes them."""
-
-    _pending: Results | None = None
-
-    def __radd__(self, other: list[Row]) -> list[Row]:
-        return other + list(self)
-
-
-def _filling_first(method: Callable[..., object]) -> Callable[..., object]:
-    @wraps(method)
-    def call(*arguments: object, **keywords: object) -> object:
-        for each in arguments:
-            if isinstance(each, _LazyList) and each._pending:
-                list.__init__(each, each._pending.records())
-                each._pending = None
-        return method(*arguments, **keywords)
-
-    return call
-
-
-for _name in vars(list).keys() - {"__new__", "__init__", "__getattribute__", "__class_getitem__", "__len__"}:
-    if callable(vars(list)[_name]):
-        setattr(_LazyList, _name, _filling_first(vars(list)[_name]))
-
-
-class CheckReport(_LazyList):
+class CheckReport(list[Row]):
     """What `check` found: a list with a dict for each row, the same as `isda-cds check --json` prints."""
 
     def __init__(self, results: Results) -> None:
-        super().__init__([NotImplemented] * len(results.rows))  # so that code that bypasses the methods fails
-        self._results = self._pending = results
+        super().__init__(results.records())
+        self._results = results
 
     @property
     def match(self) -> bool:

@@ -144,7 +144,8 @@ def _read_final_price(final_price: NumberOrMany) -> Real:
     price = read_numbers("final_price", final_price, _FINAL_PRICE)
     if 0 < (highest := price if isinstance(price, float) else price.max(initial=0)) < 1:
         why = f"it is read as percent of par; {shown(highest * 100)}% is {shown(highest * 100)}"
-        warn(f"final_price is at most {shown(highest)}, which looks like a fraction, but {why}")
+        size = f"at most {shown(highest)}" if np.ndim(price) else shown(highest)
+        warn(f"final_price is {size}, which looks like a fraction, but {why}")
     return price
 
 
