@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -105,7 +105,18 @@ class CurveMatcher:
                 codes = codes or [code for code, each in theirs.items() if plain(each) == plain(wanted)]
                 if not codes:
                     return [], self._no_curve(trade, f" with {name} {wanted}", name)
+        curve = self._curves[codes[0]]
+        lacks_tier = trade.tier and not curve.tier
+        if lacks_tier and (other := self._named_with_tier.get((fold(curve.title), tier_code(trade.tier)))):
+            text = f"its curve may be {other!r}; give the curves in {self._marks.source} a tier column"
+            return [], Reason(text, "ambiguous", "tier")
         return codes, OK
+
+    @cached_property
+    def _named_with_tier(self) -> dict[tuple[str, str], str]:
+        """Each curve's name, by what it would mean if its last word were a tier, as in "Acme Sub"."""
+        parts = {each.title: each.title.replace("_", " ").rpartition(" ") for each in self._curves}
+        return {(fold(name), tier_code(word)): title for title, (name, _, word) in parts.items()}
 
     def _of_index(self, index: IndexName) -> list[int]:
         """Prefer the same series. Otherwise the side that names no series means the one on the run."""

@@ -115,3 +115,11 @@ def test_beside_a_subordinated_column_the_plain_one_is_senior():
     priced = cds.price_book(book, cds.RateCurve.flat("2026-05-07", 0.04), curves=curves)
     assert [(each.code, each.field) for each in priced["status"]] == [("ok", ""), ("no_curve", "tier")]
     assert round(priced["par_spread_bp"][0], 6) == 100
+
+
+def test_a_subordinated_trade_does_not_take_the_senior_row_beside_one_named_for_its_tier():
+    book = {"name": ["Acme"] * 2, "tier": ["Senior", "SUBLT2"], "maturity": ["5Y"] * 2}
+    curves = {"name": ["Acme", "Acme Sub"], "5Y": [100, 300]}
+    priced = cds.price_book(book, cds.RateCurve.flat("2026-05-07", 0.04), curves=curves, coupon_bp=100)
+    assert [(each.code, each.field) for each in priced["status"]] == [("ok", ""), ("ambiguous", "tier")]
+    assert round(priced["par_spread_bp"][0], 6) == 100
