@@ -191,7 +191,7 @@ def _as_document(layout: Layout) -> dict[str, Any]:
     }
     document["refuse"] = list(map(_as_table, layout.refuse))
     document |= {role: _as_document(section) for role, section in layout.sections.items()}
-    return {key: value for key, value in document.items() if value}
+    return {key: value for key, value in document.items() if value or key == "curves"}
 
 
 def layout_text(layout: Layout) -> str:

@@ -162,6 +162,7 @@ class ReadOptions:
     curve_tenor: str | None = None  # of the quotes in a book's table of spreads that name none
     explain: bool = False  # open questions are kept to be shown, and do not stop the reading
     role: str = ""  # of a second table
+    section_name: str = ""  # of the layout's part on this table; "" for its top level
     by: Sequence[str] = ()  # headers that the run groups by, which are therefore known
     market: Mapping[str, Any] = field(default_factory=dict)  # those of MarketKeywords that were given
     notes: Notes = field(default_factory=Notes, compare=False)
@@ -178,7 +179,7 @@ class ReadOptions:
     @property
     def section(self) -> Layout:
         """The part of the layout that is about this table."""
-        return self.layout.sections.get(self.role, Layout()) if self.role else self.layout
+        return self.layout.sections.get(self.section_name, Layout()) if self.section_name else self.layout
 
     @property
     def ignored(self) -> tuple[str, ...]:
@@ -205,12 +206,12 @@ class ReadOptions:
     def for_table(self, role: str, fill: Mapping[str, Any] | None = None, **changes: Any) -> "ReadOptions":
         """Return the options of a second table of the same run, such as a book's curves."""
         changes.setdefault("sheet", None)
-        return replace(self, role=role, fill=fill or {}, **changes)
+        return replace(self, role=role, section_name=role, fill=fill or {}, **changes)
 
     def with_section(self, section: Layout) -> "ReadOptions":
         """Return the options with another part of the layout for this table."""
-        whole = replace(self.layout, sections={**self.layout.sections, self.role: section})
-        return replace(self, layout=whole if self.role else section)
+        whole = replace(self.layout, sections={**self.layout.sections, self.section_name: section})
+        return replace(self, layout=whole if self.section_name else section)
 
     def without(self, names: Collection[str], columns: Collection[str] = ()) -> "ReadOptions":
         """Drop some settings and fills, and the `columns` of some fields, whether flags or the layout gave them."""

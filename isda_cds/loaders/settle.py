@@ -113,7 +113,9 @@ def conclude(mapping: ColumnMapping, defer: bool = False) -> ColumnMapping:
         raise InputError(*raised)
     if options.save_layout is not None and not notes.deferred:
         is_saved, own = "" in notes.answers, answers(mapping)
-        notes.answers[options.role] = _for_both(notes.answers.get(options.role, own), own)
+        notes.answers[options.section_name] = _for_both(notes.answers.get(options.section_name, own), own)
+        if not options.role:  # a main table that has a section leaves the top level as it was
+            notes.answers.setdefault("", options.layout)
         sections = {**options.layout.sections, **notes.answers}
         if "" in sections:  # nothing is written until the main table is settled
             save_layout(options.save_layout, replace(sections.pop(""), sections=sections), again=is_saved)

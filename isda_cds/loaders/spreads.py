@@ -366,6 +366,8 @@ class CurveTables:
             defaults = {key: usual[key]._replace(note="", fills=False) for key in usual if key not in given}
             fill = {name: given.get(name) for name in ("trade_date", "quoted_as")}
             options = options.for_table("curves", {**fill, "tenor": options.curve_tenor})
+        elif "curves" in options.layout.sections:  # so its top level is about a book
+            options = replace(options, section_name="curves")
         self._schema, self._run = Schema("spreads", SPREAD_FIELDS, defaults=defaults), options
         self._options = self._shared_out() if len(self._sources) > 1 else [options]
 

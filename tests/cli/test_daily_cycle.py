@@ -62,6 +62,18 @@ def test_one_layout_serves_every_command_the_next_day(run):
     assert paid == pytest.approx([-10e6 * 0.05 * 94 / 360, 4e6 * 0.01 * 94 / 360])
 
 
+@pytest.mark.parametrize("answer", [("--curve-column", "5Y=Level"), ("--curve-tenor", "5Y")])
+def test_a_funds_layout_serves_its_spreads_alone_and_keeps_the_books_answers(run, answer):
+    header = "Level" if "5Y=Level" in answer else "Spread"
+    Path("spreads.csv").write_text(f"Date,Name,Ccy,{header}\n2026-05-13,Acme,USD,170\n")
+    saving, layout = ("--save-layout", "fund.toml"), ("--layout", "fund.toml")
+    marked = run("risk", "13.csv", *MARKET, *ANSWERS[:6], *answer, "--column", "name=Issuer Name", *saving)
+    status, out, err = run("curve", "spreads.csv", "--flat-rate", "3%", *layout, *saving)
+    assert status == 0, err
+    assert [(row["name"], row["tenor"], row["spread_bp"]) for row in rows(out)] == [("Acme", "5Y", "170")]
+    assert run("risk", "13.csv", *MARKET, *layout)[:2] == marked[:2]
+
+
 def test_the_questions_of_every_table_come_in_one_run(run):
     Path("events.csv").write_text("name,When,final_price\nAcme,2026-05-14,40\n")
     Path("members.csv").write_text("Basket,name\nCDX.NA.IG,Acme\n")
