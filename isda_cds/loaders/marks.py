@@ -119,7 +119,7 @@ class Marks:
         return str(self.identity.levels[self.codes[row]].label)[:100] or f"curve {row + 1}"
 
     def take(self, rows: Indices) -> Marks:
-        taken = {name: getattr(self, name)[rows] for name in (*_BY_ROW, "quotes")}
+        taken = {name: getattr(self, name).take(rows, 0) for name in (*_BY_ROW, "quotes")}
         taken |= {name: getattr(self, name).take(rows) for name in ("identity", "quoted_as", "status")}
         return replace(self, **taken, extra={name: values[rows] for name, values in self.extra.items()})
 
@@ -127,17 +127,18 @@ class Marks:
         """Give the rows these quotes, and join those of one identity and day. A curve fails if a row does."""
         rows = replace(self, identity=_one_for_each_curve(self.identity))
         status, is_kept = self.status.take(slice(None)), ~self.status.skipped
-        keys = self.rows if row_is_curve else day_keys(2 * rows.codes + is_kept, self.trade_date)
-        codes, first = first_rows(keys)  # a skipped row is kept apart from the curves
-        curve = codes.astype(np.intp)
-        quoted = [~np.isnan(quotes) & tenors.filled & is_kept for tenors, quotes in pillars]
-        used = (tenors.take(at).compact() for (tenors, _), at in zip(pillars, quoted, strict=True))
+        first = curve = np.arange(len(self))
+        if not row_is_curve:  # a skipped row is kept apart from the curves
+            codes, first = first_rows(day_keys(2 * rows.codes + is_kept, self.trade_date))
+            curve = codes.astype(np.intp)
+        quoted = [np.flatnonzero(~np.isnan(quotes) & tenors.filled & is_kept) for tenors, quotes in pillars]
+        used = [tenors.take(at).compact() for (tenors, _), at in zip(pillars, quoted, strict=True)]
         names = _in_order(self.source, (tenor for each in used if each.size for tenor in each.levels))
         table = np.full((len(first), len(names)), np.nan)
-        for (tenors, quotes), at in zip(pillars, map(np.flatnonzero, quoted), strict=True):
+        for (tenors, quotes), at in zip(pillars, quoted, strict=True):
             status.fail(~np.isnan(quotes) & ~tenors.filled, _NO_TENOR)
             columns = np.array([names.index(each) if each in names else 0 for each in tenors.levels], np.intp)
-            cells = curve[at] * len(names) + tenors.by_row(columns)[at]
+            cells = (curve * len(names) + tenors.by_row(columns))[at]
             differ = at[_put(table.reshape(-1), cells, quotes[at])]
             texts = tenors.take(differ).map("it has two different quotes for {}".format)
             status.fail_each(differ, texts.map(partial(Reason, code="contradiction", field="tenor")))
@@ -147,7 +148,7 @@ class Marks:
             reason = Reason(f"its {name} differs from an earlier row's", "contradiction", name)
             status.fail(_put(of_curves, curve, values), reason)
         last_first = np.flatnonzero(~status.ok)[::-1]  # so that a curve keeps the reason of its first row
-        reasons = list(map(in_row, status.array()[last_first], self.rows[last_first].tolist()))
+        reasons = list(map(in_row, status.take(last_first).array(), self.rows[last_first].tolist()))
         marks.status.fail_each(curve[last_first], Coded(np.arange(len(reasons), dtype=np.int32), reasons))
         return marks
 
@@ -277,9 +278,11 @@ def in_row(reason: Reason, row: int) -> Reason:
 
 def _put(table: Floats, cells: Indices, values: Floats) -> Bools:
     """Fill empty cells, each with its first value. Return which of the values differ from their cell."""
-    is_new = np.isnan(table[cells]) & ~np.isnan(values)
-    table[cells[is_new][::-1]] = values[is_new][::-1]
-    return abs(table[cells] - values) > 0
+    held = table.take(cells)
+    if (is_new := np.isnan(held) & ~np.isnan(values)).any():
+        table[cells[is_new][::-1]] = values[is_new][::-1]
+        held = table.take(cells)
+    return (held < values) | (held > values)
 
 
 def _in_order(source: str, tenors: Iterable[str]) -> tuple[str, ...]:

@@ -246,10 +246,11 @@ def _check_kinds(marks: Marks, mapping: ColumnMapping) -> None:
     is_stated = mapping.has("quoted_as") or mapping.is_named("spread_bp") or _SPREAD_WORDS.search(headers)
     if "quoted_as" in mapping.fill:
         rows = _trades_on("spread_bp", marks.identity) & marks.quoted_as.equals("price")
-        rows &= (marks.quotes < _LOWEST_PRICE_ON_SPREAD).any(axis=1)
+        rows[rows] = (marks.quotes[rows] < _LOWEST_PRICE_ON_SPREAD).any(axis=1)
     else:
         rows = _trades_on("price", marks.identity) & is_par & (not is_stated and not has_unit)
-        rows &= ~((marks.quotes < _LOWEST_PRICE) | (marks.quotes > _HIGHEST_PRICE)).any(axis=1)
+        quotes = marks.quotes[rows]
+        rows[rows] = ~((quotes < _LOWEST_PRICE) | (quotes > _HIGHEST_PRICE)).any(axis=1)
     marks.status.fail(rows, Reason(text, "ambiguous", "quoted_as"))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,7 +23,7 @@ from isda_cds.pricing.risk import RISKS
 from isda_cds.report.display import reasons_listed
 from isda_cds.report.progress import silent
 from isda_cds.tables.frames import TableSource, extended, names_beside
-from isda_cds.tables.table import Block, Cells, concatenate
+from isda_cds.tables.table import Block, Cells, concatenate_each
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -56,7 +57,7 @@ class BookTotals:
             self._sums[currencies[code]] = self._sums.get(currencies[code], 0) + sums[:, code]
         self.rows += len(priced)
         if not status.ok.all():
-            self._left_out["are no trades and were skipped"] += status.skipped.sum()
+            self._left_out["were skipped, as totals, remarks or ended trades"] += status.skipped.sum()
             self._left_out["failed and are not in the totals; see their status"] += priced.status.failed.sum()
             self._left_out["lack a risk, but are in every other total"] += int(np.sum(is_priced & ~status.ok))
             for row in first_failures(status)[: _MOST_EXAMPLES - len(self.examples)]:
@@ -102,13 +103,12 @@ def priced_blocks(
 
 def _writable(values: Array) -> Array:
     """Return a figure as an array that the user may write to. Its result is dropped, so few need a copy."""
-    owner = values if values.base is None else values.base
     if values.dtype.kind == "i":  # a count of days, which is NaN in other blocks
         return values.astype(float)
-    if values.flags.c_contiguous and isinstance(owner, np.ndarray) and owner.flags.owndata:
-        owner.flags.writeable = values.flags.writeable = True
-        return values
-    return values.copy()
+    if values.flags.c_contiguous:
+        with suppress(ValueError):  # it is a view of an array that is locked too
+            values.flags.writeable = True
+    return values if values.flags.writeable else values.copy()
 
 
 @with_keywords(BOOK_KEYWORDS)
@@ -147,6 +147,5 @@ def price_book(
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days, threads)
         market = read_market(curves, pricing, options)
         with open_positions(book, market, options, silent) as opened:
-            blocks = [added for _, added in priced_blocks(opened, market)]
-            columns = {name: concatenate([added[name] for added in blocks]) for name in blocks[0]}
+            columns = concatenate_each(added for _, added in priced_blocks(opened, market))
             return extended(opened.mapping.table, columns)

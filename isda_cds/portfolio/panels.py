@@ -44,9 +44,9 @@ from isda_cds.pricing.pnl import CAUSES, split
 from isda_cds.pricing.valuation import Valuation, value
 from isda_cds.report.display import counted
 from isda_cds.report.plots import plot_credit_curves, plot_returns
-from isda_cds.report.progress import Progress, progress_bar
+from isda_cds.report.progress import Progress, progress_bar, stages
 from isda_cds.tables.frames import TableSource, new_table
-from isda_cds.tables.table import Cells
+from isda_cds.tables.table import Cells, concatenate_each
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -69,11 +69,11 @@ class CurveTable:
         self._labels = _labels(marks, np.arange(len(marks)))
         self.status = marks.status.take(slice(None))  # of each curve, once its block is made
 
-    def blocks(self, progress: Progress) -> Iterator[list[Cells]]:
-        """Yield `columns` a few curves at a time, so that a long table is never whole in memory."""
+    def blocks(self, progress: Progress) -> Iterator[dict[str, Cells]]:
+        """Yield `columns` a few curves at a time, so that the work on a long table takes little memory."""
         size, step = len(self._marks), _CELLS_PER_BLOCK // max(len(self._tenors), 8) + 1
         for start in range(0, size, step):
-            yield list(self.columns(np.arange(start, min(start + step, size))).values())
+            yield self.columns(np.arange(start, min(start + step, size)))
             progress((start + step) / size)
 
     def columns(self, curves: Indices) -> dict[str, Cells]:
@@ -187,9 +187,10 @@ def curve_table(
     with table_call(curve_table, given, spreads, rates) as options, bar as show:
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days)
         horizons = read_horizons("at", at, options.date_order)
-        marks = CurveTables(spreads, options, pricing.rates).read(show)
-        table = CurveTable(marks, pricing, horizons, years)
-        return new_table(tables_in(spreads)[0], table.columns(np.arange(len(marks))))
+        reading, solving = stages(show, 1, 1)
+        marks = CurveTables(spreads, options, pricing.rates).read(reading)
+        blocks = CurveTable(marks, pricing, horizons, years).blocks(solving)
+        return new_table(tables_in(spreads)[0], concatenate_each(blocks))
 
 
 def fail_with(status: RowStatus, rows: Indices, other: RowStatus, prefix: str, days: Dates) -> None:

@@ -272,7 +272,7 @@ class Amounts(Priced, Displayed, Shaped[Size]):
         """What the holder receives in a year: negative for a buyer."""
         return self._coupon_bp * (self._size * -1e-4)
 
-    @property
+    @lazy
     def _accrued(self) -> Real:
         return self._yearly_coupon * self._request.trades.per_row(self._dates.accrued_fraction) + 0.0
 

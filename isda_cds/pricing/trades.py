@@ -12,7 +12,7 @@ from isda_cds._inputs.dates import TENOR, to_dates
 from isda_cds._inputs.status import Fault, raise_first, report
 from isda_cds._kernel.groups import Groups, Timeline
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Shape, Text, Whole
+from isda_cds._types import Indices, Shape, Text, Whole
 from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.curves.groups import groups_on, nodes_of, schedule_faults
 from isda_cds.curves.rate_curve import RateCurve, shifted_curves
@@ -97,7 +97,14 @@ class ResolvedTrades:
         """Give each row its group's value."""
         if type(self.group) is int:
             return of_group[0] if type(of_group) is np.ndarray else of_group
-        return np.take(of_group, self.group) if np.ndim(of_group) else np.full(np.shape(self.group), of_group)
+        if not np.ndim(of_group):
+            return np.full(np.shape(self.group), of_group)
+        return np.take(of_group, self._group_index)
+
+    @lazy
+    def _group_index(self) -> Indices:
+        """NumPy would widen the codes again for each figure."""
+        return np.asarray(self.group, np.intp)
 
     def of_curves(self, attribute: str, missing: T) -> T | NDArray[Any]:
         """Return an attribute of each group's rate curve."""

@@ -19,7 +19,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isda_cds._forks import polars
-from isda_cds._inputs.arrays import coded_text
+from isda_cds._inputs.arrays import coded_text, has_nan
 from isda_cds._types import Array, Cell, Floats, Frame, Indices, Ints
 from isda_cds.errors import InputError
 from isda_cds.tables.table import (
@@ -31,6 +31,8 @@ from isda_cds.tables.table import (
     Table,
     as_column,
     cell_text,
+    concatenate,
+    factorize,
     is_blank,
     object_array,
     plain_value,
@@ -42,6 +44,7 @@ if TYPE_CHECKING:
     import pandas as pd
     import polars as pl
     import pyarrow as pa
+    from typing_extensions import Self
 
 # A path, a frame of pandas, Polars or Arrow, a mapping of columns, or a list of mappings.
 TableSource: TypeAlias = Frame
@@ -73,23 +76,30 @@ class PolarsColumn(Column):
         return PolarsColumn(self.series[rows], self._empty)
 
     def filled(self) -> pl.Series:
-        return self.series if self._empty is None else self.series.fill_null(self._empty)
+        has_gaps = self._empty is not None and self.series.has_nulls()
+        return self.series.fill_null(self._empty) if has_gaps else self.series
 
     def cells(self) -> list[Cell]:
         return self._typed.cells() if self.series.dtype == polars().Float32 else self.filled().to_list()
 
     def objects(self) -> Array:
         first = self.series.head(8_192)
-        if not (self._is_text or first.dtype == polars().Date) or 2 * first.n_unique() > len(first):
-            return super().objects()
-        codes, levels = self._factorize()  # so that rows share the object of a cell that repeats
-        return object_array([self._empty if level is None else level for level in levels]).take(codes)
+        if (self._is_text or first.dtype == polars().Date) and 2 * first.n_unique() <= len(first):
+            codes, levels = self._factorize()  # so that rows share the object of a cell that repeats
+            return object_array([self._empty if level is None else level for level in levels]).take(codes)
+        return np.asarray(self.filled().to_numpy(writable=True)) if self._is_text else super().objects()
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Column:
+        if len({part.series.dtype for part in parts}) > 1:
+            return super().joined(parts)
+        return PolarsColumn(polars().concat([part.series for part in parts], rechunk=False), parts[0]._empty)
 
     @cached_property
     def _typed(self) -> ArrayColumn:
         series = self.series
-        if series.dtype.is_temporal():
-            return ArrayColumn(series.dt.date().to_numpy())  # the day is the one on the zone's own clock
+        if series.dtype == polars().Datetime:
+            series = series.dt.date()  # the day is the one on the zone's own clock
         is_too_wide = "128" in str(series.dtype)  # for NumPy
         return ArrayColumn((series.cast(polars().Float64) if is_too_wide else series).to_numpy())
 
@@ -123,31 +133,49 @@ class PolarsColumn(Column):
         return self._typed._factorize()
 
 
-class _PandasColumn(Column):
-    """A Series that NumPy cannot hold as it is: text, objects, or whole numbers with gaps."""
+class _ArrowText(PolarsColumn):
+    """Polars must copy Arrow's text, so it is handed over only if Arrow itself cannot do what is asked."""
 
-    def __init__(self, series: pd.Series) -> None:
-        self._series, self.refusal = series, _refusal(series.name, series.dtype)
+    def __init__(self, cells: pa.Array | pa.ChunkedArray) -> None:
+        self._cells, self._empty, self._is_text = cells, None, True
+
+    @cached_property
+    def series(self) -> pl.Series:  # type: ignore[override]
+        return polars().Series(self._cells)
 
     def __len__(self) -> int:
-        return len(self._series)
+        return len(self._cells)
+
+    def array(self) -> None:
+        return None
+
+    def _factorize(self) -> tuple[Ints, list[Cell]]:
+        return coded_text(self._cells) or factorize(self._cells.to_pylist())
+
+
+class _PandasColumn(Column):
+    """The array of a Series that NumPy cannot hold as it is: text, objects, or whole numbers with gaps."""
+
+    def __init__(self, name: object, cells: pd.api.extensions.ExtensionArray) -> None:
+        self._name, self._cells, self.refusal = name, cells, _refusal(name, cells.dtype)
+
+    def __len__(self) -> int:
+        return len(self._cells)
 
     def take(self, rows: Indices | slice) -> Column:
-        return _PandasColumn(self._series.iloc[rows])
+        return _PandasColumn(self._name, self._cells[rows])
 
     def cells(self) -> list[Cell]:
-        cells = self._series.to_numpy(dtype=object, copy=True)
-        cells[np.asarray(self._series.isna(), bool)] = None
-        return list(cells)
+        return list(np.where(self._cells.isna(), None, self._cells.to_numpy(object)).tolist())
 
     def array(self) -> Array | None:
-        return self._series.to_numpy(np.float64, na_value=np.nan) if self._series.dtype.kind in "iu" else None
+        return self._cells.to_numpy(np.float64, na_value=np.nan) if self._cells.dtype.kind in "iu" else None
 
     def _factorize(self) -> tuple[Ints, list[Cell]]:
         with suppress(TypeError, NotImplementedError):  # lists cannot be keys
-            codes, uniques = self._series.factorize(use_na_sentinel=False)
-            levels = np.asarray(uniques.astype(object)).tolist()
-            if self._series.dtype != object or {0, 1}.isdisjoint(levels):  # pandas holds True equal to 1
+            codes, uniques = self._cells.factorize(use_na_sentinel=False)
+            levels = uniques.to_numpy(object).tolist()
+            if self._cells.dtype.kind != "O" or {0, 1}.isdisjoint(levels):  # pandas holds True equal to 1
                 return codes.astype(np.int32), levels
         return super()._factorize()
 
@@ -165,7 +193,7 @@ def _pandas_column(series: pd.Series) -> Column:
         return ArrayColumn(series.to_numpy())
     if dtype.kind == "f":
         return ArrayColumn(series.to_numpy(f"f{dtype.itemsize}", na_value=np.nan))
-    return _PandasColumn(series)
+    return _PandasColumn(series.name, series.array)
 
 
 def _pandas_columns(frame: pd.DataFrame) -> list[tuple[str, Column]]:
@@ -188,7 +216,8 @@ def _arrow_column(name: str, cells: pa.Array | pa.ChunkedArray) -> Column:
         return column
     if str(cells.type).startswith(("decimal", "run_end")):  # of which Polars lacks some
         return ListColumn(cells.to_pylist())
-    return PolarsColumn(polars().Series(name, cells))
+    is_text = str(cells.type) in ("string", "large_string")
+    return _ArrowText(cells) if is_text else PolarsColumn(polars().Series(name, cells))
 
 
 def library_of(source: TableSource) -> str | None:
@@ -269,9 +298,12 @@ def as_series(cells: Cells) -> pl.Series:
     if isinstance(column, PolarsColumn):
         return column.filled()
     if isinstance(column, CodedColumn):
-        return as_series(column.levels).gather(column.codes)
+        levels = as_series(column.levels)
+        return levels.new_from_index(0, len(column)) if len(levels) == 1 else levels.gather(column.codes)
     if isinstance(column, ArrayColumn) and column.values.dtype.kind not in "OU":
-        return pl.Series(column.values, nan_to_null=True)
+        return pl.Series(
+            column.values, nan_to_null=column.values.dtype.kind == "f" and has_nan(column.values)
+        )
     held, kind = _of_one_type(column.cells())
     return pl.Series(held, dtype={str: pl.String, float: pl.Float64, int: pl.Int64}.get(kind))
 
@@ -320,8 +352,8 @@ def extended(table: Table, added: Mapping[str, Cells]) -> Frame:
     if library == "pandas":
         ours.index = frame.index  # as one object, so rows pair by position even where labels repeat
         return sys.modules["pandas"].concat([frame, ours], axis=1)
-    blocks = [[column.objects() for column in block.columns] for block in table.blocks()]
-    columns = [*map(np.concatenate, zip(*blocks, strict=True)), *ours.values()]
+    theirs = zip(*(block.columns for block in table.blocks()), strict=True)
+    columns = [*(concatenate(parts).objects() for parts in theirs), *ours.values()]
     return dict(zip(unique_names([*table.header, *added]), columns, strict=True))
 
 
