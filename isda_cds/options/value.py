@@ -348,7 +348,7 @@ class OptionRisk(Risks[Size]):
         return cast(Real, self._priced.breakeven_bp)
 
     def _checked(self, name: str, values: Real) -> Real:
-        if self._priced._spot._request.raises:
+        if self._may_raise and self._priced._spot._request.raises:
             why = "cannot be computed: the curve or the option has no solution after the bump; pass errors='nan'"
             report(None, Fault(name, np.isnan(values), why, (), NoSolutionError))
         return self._priced._out(values)

@@ -75,13 +75,14 @@ class Lines:
 
     Attributes:
         trade: by line, its row of the book, or for a member the first trade of its pool.
+        recovery: by line.
         first_member: by trade, its pool's first line, or NO_ROW.
         pools: for each index, the pool of each of its trades.
         labels: by heading, each line's value.
     """
 
     def __init__(self, book: ValuedBook, indices: Sequence[HeldIndex], by: Sequence[Label]) -> None:
-        self._book, self._indices = book, indices
+        self._book, self._indices, self.recovery = book, indices, book.recovery
         of_trades = {label: self._of_trades(label) for label in by}
         self.first_member, self.pools = np.full(len(book), NO_ROW), list[Ints]()
         lines = np.array([np.arange(len(book)), self.first_member, book.entities.of_trade])
@@ -91,6 +92,7 @@ class Lines:
             self.first_member[index.trades] = lines.shape[1] + pool * len(index.members)
             trade = index.trades[first].repeat(len(index.members))
             lines = np.hstack([lines, [trade, *np.tile([index.members, index.entity], len(first))]])
+            self.recovery = np.append(self.recovery, np.tile(index.recovery, len(first)))
         self.trade, self._member, self.entity = lines
         self.labels = {label.heading: self._extended(label, each) for label, each in of_trades.items()}
 

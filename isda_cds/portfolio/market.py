@@ -294,6 +294,7 @@ class Holdings:
 
     def __init__(self, positions: Positions, market: Market) -> None:
         self.trade_date = positions.coded("trade_date")
+        self.doubts: list[str] = []  # about trades that were priced all the same
         if market.day is not None:
             self.trade_date = Coded.constant(len(positions), market.day, "M8[D]")
         if market.events is not None:
@@ -302,13 +303,14 @@ class Holdings:
             events = CreditEvents(positions, market.events, market.members, market.marks)
             positions, members = events.on(self.days())
             market = replace(market, members=members)
+            last_day = np.fmax.reduce(self.days(), initial=np.datetime64("NaT", "D"))
+            self.doubts += events.warnings(last_day, last_day)
         self.positions, self.market = positions, market
         self.status = positions.status.take(slice(None))
         self.product: Coded[str] = positions.coded("product")
         self.currency: Coded[str] = positions.coded("currency")
         self.curve: Indices = np.full(len(positions), NO_ROW, np.intp)
         self.recovery = positions.numbers("recovery")
-        self.doubts: list[str] = []  # about trades that were priced all the same
         if market.marks is not None:
             self._find_curves(market.marks)
             self._check_series(market.marks)

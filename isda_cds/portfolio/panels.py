@@ -220,23 +220,29 @@ def split_on_marks(
     if not status.ok.any():
         return np.full((len(CAUSES), len(pair)), np.nan), status
 
-    def mark(curves: tuple[CreditCurve[Many], RowStatus], rows: Indices, when: str) -> Valuation[Many]:
+    def mark(
+        curves: tuple[CreditCurve[Many], RowStatus], rows: Indices, when: str, on: Dates
+    ) -> Valuation[Many]:
         credit, unusable = curves
         credit, unpriced = credit._pick(rows), RowStatus(rows.size)
         result = value(contract, cast(Any, credit._rates), credit, errors="nan")
         unpriced.record(np.arange(rows.size), result._faults, rows.shape)
-        fail_with(status, trades, unusable.take(rows.ravel()), f"its curve is unusable {when}", days)
-        fail_with(status, trades, unpriced, when, days)
+        is_alive = ~np.ravel(np.asarray(contract.maturity, "M8[D]") < on)  # else it needs no curve
+        failures = {f"its curve is unusable {when}": unusable.take(rows.ravel()), when: unpriced}
+        for prefix, each in failures.items():
+            fail_with(status, trades[is_alive], each.take(is_alive), prefix, days[is_alive])
         return result
 
-    own = mark(bootstrap_marks(marks, rates, pricing), own_rows, "on {}")
+    own = mark(bootstrap_marks(marks, rates, pricing), own_rows, "on {}", marks.trade_date[own_rows])
     # The intermediate curves are synthetic, so allow negative hazard rates.
     handling: NegativeHazard = "floor" if pricing.negative_hazard == "floor" else "allow"
     both = np.tile(np.arange(pairs.shape[1]), 2)
     held = moved_to(rates.take(pairs[0]), rates._day[rates.codes][pairs[1]]).take(both)
     spreads, rows = as_spreads(marks, rates).take(pairs.ravel()), np.array([pair, pair + pairs.shape[1]])
     synthetic = bootstrap_marks(spreads, held, replace(pricing, negative_hazard=handling))
-    between = mark(synthetic, rows, "with held rates and the spreads of {}")
+    between = mark(
+        synthetic, rows, "with held rates and the spreads of {}", marks.trade_date[own_rows[[1, 1]]]
+    )
     parts = split(own, between)[: len(CAUSES), 0]
     return np.where(status.ok, parts, np.nan) + 0.0, status
 

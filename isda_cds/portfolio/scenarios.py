@@ -15,8 +15,8 @@ from isda_cds._inputs.values import read_switch, with_keywords
 from isda_cds._kernel.columns import first_rows
 from isda_cds._types import Bools, Cell, Floats, Frame, Indices, Ints, NegativeHazard, PathLike, Texts
 from isda_cds.conventions.indices import standard_terms
-from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import RateHistory
+from isda_cds.curves.rate_curve import RateCurve, shifted_curves
+from isda_cds.curves.rate_history import RateHistory, curves_of
 from isda_cds.errors import InputError
 from isda_cds.loaders.cells import as_text, parse_argument
 from isda_cds.loaders.identity import fold
@@ -40,7 +40,7 @@ from isda_cds.portfolio.grouping import (
 )
 from isda_cds.portfolio.look_through import IndexShocks, Lines, held_indices
 from isda_cds.portfolio.market import Pricing, level_at
-from isda_cds.portfolio.pricer import MarketShock, Revaluation, in_blocks, number_rows
+from isda_cds.portfolio.pricer import MarketShock, Revaluation, in_blocks, is_recovery, number_rows
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.pricing.scenarios import SHOCKS
 from isda_cds.report.display import counted
@@ -53,7 +53,11 @@ if TYPE_CHECKING:
 
 FIGURES = ("scenario", "change", "floored")
 _WILDCARDS = ("*", "all", "any")
-_WHY = "a spread falls below 0 or out of reach, or a recovery leaves the range from 0 to 1"
+_CAUSES = (
+    "a spread falls below 0 or out of reach",
+    "a recovery leaves the range from 0 to 1",
+    "one of the book's discount curves cannot take that rate shift",
+)
 
 
 class _Filter:
@@ -145,6 +149,7 @@ class BookShocks:
         pool = np.pad(lines.first_member, (0, len(lines.trade) - len(book)), constant_values=NO_ROW)
         codes = [each.of_line[line] for each in self._filters for line in (slice(None), lines.trade)]
         move, first = number_rows(pool, *codes)
+        self._lines, self._of_lines = lines, move
         self._of_links, self._of_trade = move[lines.of_links()].astype(np.intp), move[lines.trade[first]]
 
         # Rows with the same cells make one selection, which reaches the same moves.
@@ -170,33 +175,47 @@ class BookShocks:
         is_trade = ~book.status.skipped[lines.trade]
         self.remarks = self._warn(move[is_trade], move[: len(book)][book.status.ok & book.entities.is_index])
 
-    def revaluations(self, progress: Progress) -> Iterator[Revaluation]:
-        """Revalue the book a block of scenarios at a time. A trade that a scenario does not reach does not change."""
+    def revaluations(self, progress: Progress) -> Iterator[tuple[Revaluation, Indices]]:
+        """Revalue the book a block of scenarios at a time, with the `_causes` of those that fail some trade.
+
+        A trade that a scenario does not reach does not change.
+        """
         book, moves = self._book, len(self._of_trade)
         parts = list(zip(book.parts, book.by_part(np.arange(len(self._of_links))), strict=True))
         revaluers = [part.revaluer(self._of_links[links]) for part, links in parts]
+        rates = [curve for part in book.parts for curve in curves_of(part.rates) if curve]
+        rates = list({id(curve): curve for curve in rates}.values())
         for block in in_blocks(len(self.labels), len(book) + len(self._of_links) + moves, progress):
-            shock, of_members = self._shock(block), Revaluation.none(block.stop - block.start, moves, moves)
+            shock, by_move = self._shock(block), Revaluation.none(block.stop - block.start, moves, moves)
+            lacks_rates = _fits_no_curve(rates, shock.rate_shift_bp)
+            shock.rate_shift_bp[lacks_rates], by_move.change[lacks_rates] = 0, np.nan
             for index in self._indices:
-                index.apply(shock, of_members)
+                index.apply(shock, by_move)
             is_moved = shock.differs_from(MarketShock.none(1, 1)).take(self._of_links, 1)
-            found = Revaluation(np.zeros((len(is_moved), len(book))), of_members.floored[:, self._of_links])
+            found = Revaluation(np.zeros((len(is_moved), len(book))), by_move.floored[:, self._of_links])
             for (part, links), revalue in zip(parts, revaluers, strict=True):
                 by_link = is_moved[:, links].reshape(len(is_moved), len(part.rows), -1)
                 is_reached = np.asarray(by_link.any(axis=2))
                 if len(some := np.flatnonzero(is_reached.any(axis=1))):
-                    try:
-                        change, floored = revalue(shock.take(some))
-                    except InputError as error:
-                        text = f"a scenario's rate_shift_bp is too large: after it, {error}"
-                        raise InputError(text, field="rate_shift_bp") from None
+                    change, floored = revalue(shock.take(some))
                     found.change[np.ix_(some, part.rows)] = np.where(is_reached[some], change, 0)
                     if floored.any():
                         found.floored[np.ix_(some, links)] |= floored & is_moved[np.ix_(some, links)]
-            if self._indices:  # an index has no value if one of its members has none
-                scenario, link = np.nonzero(np.isnan(of_members.change)[:, self._of_links])
+            if np.isnan(by_move.change).any():  # the rates, or a member of an index, have no solution
+                scenario, link = np.nonzero(np.isnan(by_move.change)[:, self._of_links])
                 found.change[scenario, book.links.trade[link]] = np.nan
-            yield found
+            failing = np.flatnonzero((np.isnan(found.change) & book.status.ok).any(axis=1))
+            yield found, self._causes(shock.recovery_shift[failing], lacks_rates[failing])
+
+    def _causes(self, recovery_shift: Floats, lacks_rates: Bools) -> Indices:
+        """Return by scenario and trade the position in _CAUSES of why it may have no value."""
+        lines, move, trades = self._lines, self._of_lines, slice(len(self._book))
+        is_outside = ~is_recovery(lines.recovery + recovery_shift[:, move])
+        by_pool = np.zeros_like(is_outside)  # a member's recovery fails each trade of its pool
+        scenario, line = np.nonzero(is_outside)
+        by_pool[scenario, lines.first_member[lines.trade[line]]] = True
+        is_outside = is_outside[:, trades] | (by_pool[:, lines.first_member] & (lines.first_member != NO_ROW))
+        return np.select([lacks_rates[:, move[trades]], is_outside], [2, 1], 0)
 
     def _shock(self, block: slice) -> MarketShock:
         rows = np.flatnonzero((self._scenario >= block.start) & (self._scenario < block.stop))
@@ -284,12 +303,25 @@ class BookShocks:
         return remarks
 
 
+def _fits_no_curve(rates: Sequence[RateCurve], shifts_bp: Floats) -> Bools:
+    """Return the shifts after which one of some rate curves has no solution. The extremes vouch for the rest."""
+
+    def fails(shift_bp: float) -> bool:
+        with suppress(InputError):
+            shifted_curves(rates, float(shift_bp))
+            return False
+        return True
+
+    has_any = fails(shifts_bp.min(initial=0)) or fails(shifts_bp.max(initial=0))
+    return np.isin(shifts_bp, list(filter(fails, np.unique(shifts_bp))) if has_any else [])
+
+
 def scenario_tables(
     book: ValuedBook, shocks: BookShocks, groupings: Sequence[Sequence[Label]], progress: Progress
 ) -> list[dict[str, Cells]]:
     """Return for each grouping a table with a row for each scenario, currency and group."""
     every, tables = [group_trades(book, by) for by in groupings], []
-    blocks = [[_sums(book, groups, found) for groups in every] for found in shocks.revaluations(progress)]
+    blocks = [[_sums(book, groups, *found) for groups in every] for found in shocks.revaluations(progress)]
     for groups, its_blocks in zip(every, zip(*blocks, strict=True), strict=True):
         scenario, group = np.divmod(np.arange(len(shocks.labels) * groups.size), max(groups.size, 1))
         table: dict[str, Cells] = {"scenario": Coded(scenario.astype(np.int32), shocks.labels)}
@@ -302,7 +334,7 @@ def scenario_tables(
     return tables
 
 
-def _sums(book: ValuedBook, groups: Groups, found: Revaluation) -> dict[str, NDArray[Any]]:
+def _sums(book: ValuedBook, groups: Groups, found: Revaluation, causes: Indices) -> dict[str, NDArray[Any]]:
     """Return tables of (scenarios, groups). They do not tell of the trades that had failed before any shock."""
     cell = np.arange(len(found.change))[:, None] * groups.size + groups.of_line
     is_lost, is_summed = np.isnan(found.change) & book.status.ok, ~np.isnan(found.change) & book.status.ok
@@ -310,16 +342,17 @@ def _sums(book: ValuedBook, groups: Groups, found: Revaluation) -> dict[str, NDA
     def total(cells: Indices, values: Floats | None = None) -> NDArray[Any]:
         return np.bincount(cells, values, len(cell) * groups.size).reshape(len(cell), groups.size)
 
-    def unsolved(rows: Indices) -> str:
-        return f"leaves out {counted(len(rows), 'trade')} with no solution ({_WHY}), on {book.names(rows)}"
+    def unsolved(cause: Indices, rows: Indices) -> str:
+        why = ", or ".join(_CAUSES[each] for each in np.unique(cause[rows]))
+        return f"leaves out {counted(len(rows), 'trade')} with no solution ({why}), on {book.names(rows)}"
 
     lost, change = total(cell[is_lost]), total(cell[is_summed], (found.change * book.fx_rate)[is_summed])
     scenario, link = np.nonzero(found.floored & is_summed.take(book.links.trade, 1))
     of_floored = cell[scenario, book.links.trade[link]]
     floored = total(of_floored[number_rows(of_floored, book.links.curve[link])[1]])
     status = np.full(lost.shape, "", object)
-    for at in np.flatnonzero(lost.any(axis=1)):
-        status[at] = groups.describe(is_lost[at], unsolved)
+    for at, cause in zip(np.flatnonzero(is_lost.any(axis=1)), causes, strict=True):
+        status[at] = groups.describe(is_lost[at], partial(unsolved, cause))
     change = np.where(groups.count(book.status.ok) > lost, change + 0.0, np.nan)
     return {"change": change, "floored": floored, FAILED: lost, STATUS: status}
 

@@ -269,11 +269,13 @@ def split(own: Figures[Many], between: Figures[Many]) -> Floats:
         between: on each later day with the rates of the day before: first with that day's spreads for every
             step, and then with the later day's.
     """
-    trades, principal, (aged, respread) = own._request.trades, own.principal, np.split(between.principal, 2)
+    # A contract that has matured has no figures, and is worth nothing.
+    principal, accrued, held = map(np.nan_to_num, (own.principal, own.accrued, between.principal))
+    trades, (aged, respread) = own._request.trades, np.split(held, 2)
     is_alive = trades.per_row(own._dates.periods) > 0
     paid_until = np.broadcast_to(np.where(is_alive, own._accrual_start, LAST_DAY + 1), own.shape)
     years = trades.groups.elapsed(trades.group, np.concatenate([paid_until[1:], paid_until[-1:]])).fraction
     coupons = (own._yearly_coupon * years)[:-1] + 0.0
-    carry, change = coupons + np.diff(own.accrued, axis=0), np.diff(principal, axis=0)
+    carry, change = coupons + np.diff(accrued, axis=0), np.diff(principal, axis=0)
     moves = aged - principal[:-1], respread - aged, principal[1:] - respread
     return np.array([carry, *moves, change + carry, coupons])

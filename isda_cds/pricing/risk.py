@@ -50,6 +50,7 @@ class Risks(Result, Displayed, Shaped[Size]):
 
     _LABELS: ClassVar[dict[str, tuple[str, str]]]  # each risk's label and format on a screen
     _priced: Any
+    _may_raise = True  # for a bump that has no solution, if the call's `errors` says so
 
     @property
     def shape(self) -> Shape:
@@ -69,7 +70,7 @@ class Risks(Result, Displayed, Shaped[Size]):
         try:
             return getattr(self, name)  # type: ignore[no-any-return]
         except NoSolutionError:
-            return np.nan
+            return getattr(self._with(_may_raise=False), name)  # type: ignore[no-any-return]
 
     def _more_columns(self) -> dict[str, Real]:
         return {}
@@ -144,12 +145,9 @@ class Risk(Risks[Size]):
         return self._amount(field, self._changes([_BUMPS[field]])[0])
 
     def _amount(self, field: str, change: Real) -> Real:
-        if self._priced._raises and has_nan(change):
+        if self._may_raise and self._priced._raises and has_nan(change):
             report(None, Fault(field, np.isnan(change), _NO_SOLUTION, (), NoSolutionError))
         return self._priced._out(change)
-
-    def _figure(self, name: str) -> Real:
-        return self._priced._out(self._changes([_BUMPS[name]])[0])
 
     @property
     def _title(self) -> str:

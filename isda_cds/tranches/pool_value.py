@@ -20,9 +20,7 @@ from isda_cds.pricing.risk import Risks
 from isda_cds.report.display import Lines, Screen, cell
 from isda_cds.report.frames import Rows
 from isda_cds.tranches.copula import Copula, Layers, NthDefaults, Paths
-from isda_cds.tranches.tranche import (
-    PoolMarket,
-)
+from isda_cds.tranches.tranche import PoolMarket
 
 _CORRELATION_STEP = 0.01
 
@@ -207,7 +205,7 @@ class TrancheRisk(Risks[Size]):
         """Return for each row and member whether the bumped curve has no solution by the maturity, or raise."""
         priced = self._priced
         unsolved: Bools = np.isnan(self._wider_log_survival)[priced._place[:, -1]][priced._row]
-        if priced._request.raises and unsolved.any():
+        if self._may_raise and priced._request.raises and unsolved.any():
             why = (
                 "cannot be computed: one basis point wider, no hazard rate fits a quote of {}; "
                 "leave out its longest pillars, or pass errors='nan'"

@@ -175,6 +175,19 @@ def test_the_exercise_value_rounded_down_to_a_cent_implies_no_volatility():
         cds.value_option(option, RATES, CREDIT, premium=least - 0.02)
 
 
+def test_printed_risks_are_empty_only_in_the_row_that_has_no_solution():
+    credit = cds.bootstrap(RATES, ["5Y"], spread_bp=[[60], [0.05]])  # delta needs 0.1 bp less
+    option = cds.Option(NAME, "3M", "payer", strike_bp=60)
+    strict, lenient = (
+        cds.value_option(option, RATES, credit, volatility=0.5, errors=each).risk()
+        for each in ("raise", "nan")
+    )
+    assert np.isnan(lenient.delta).tolist() == [False, True]
+    assert str(strict) == str(lenient)
+    with pytest.raises(cds.NoSolutionError):
+        strict.to_dict()
+
+
 @pytest.mark.parametrize("terms", [{"strike_factor": 1}, {"loss": 0.0049}])
 def test_a_default_needs_both_strike_factor_and_loss(terms):
     with pytest.raises(cds.InputError, match="strike_factor") as raised:

@@ -128,6 +128,17 @@ def test_returns_are_those_of_the_contract_on_the_run_the_day_before(dropped, co
     np.testing.assert_allclose(1e7 * found[PARTS], expected, rtol=0, atol=0.01)
 
 
+def test_a_return_across_the_maturity_is_the_last_coupons_less_the_first_value():
+    days = ["2024-12-31", "2025-12-31"]
+    rates = cds.RateHistory([cds.RateCurve.flat(day, 0.03, currency="USD") for day in days])
+    (found,) = cds.rolled_returns(
+        pd.DataFrame({"date": days, "1Y": [80, 90]}), rates, tenor="1Y"
+    ).itertuples()
+    first = cds.quote(cds.Contract("2025-12-20", 100, 1, "sell"), rates.curve(days[0], "USD"), spread_bp=80)
+    assert (found.status, found.spread_move, found.rates_move) == ("ok", 0, 0)
+    assert found.total == pytest.approx(0.01 * 366 / 360 - first.cash_amount)
+
+
 def test_a_buyer_has_the_opposite_return_and_the_order_of_rows_is_nothing():
     bought = returns(LONG[::-1], side="buy").sort_values(["name", "trade_date"])
     np.testing.assert_array_equal(bought[PARTS], -returns()[PARTS])

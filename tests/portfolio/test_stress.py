@@ -118,6 +118,7 @@ def test_names_with_no_solution_are_counted_and_named(shock, lost, kept, cause, 
     names = scenarios([{"scenario": "a", **shock}], by="name", **market).set_index("name")
     assert total["failed"] == (BOOK["name"] == lost).sum()
     assert cause in total["status"]
+    assert ("spread" in total["status"]) != ("recovery" in total["status"])
     assert total["status"].endswith(f"on 1 name: {lost}")
     assert np.isnan(names["change"][lost])
     assert total["change"] == names["change"][kept] != 0
@@ -216,7 +217,23 @@ def test_any_table_of_scenarios_or_members_gives_figures_or_a_reason(columns):
     assert found["spread_dv01"].sum() == pytest.approx(cds.price_book(book, RATES)["spread_dv01"].sum())
 
 
-def test_a_shift_that_no_rate_curve_fits_stops_the_run():
+@pytest.mark.parametrize("market", [{"book": BOOK, "curves": PANEL}, {"book": QUOTED}])
+def test_a_shift_that_no_rate_curve_fits_fails_only_the_trades_that_take_it(market):
     steep = cds.RateCurve.from_quotes(DAYS[-1], "USD", swaps={"2Y": 0.01, "20Y": 0.02, "30Y": 0.04})
-    with pytest.raises(cds.InputError, match=r"rate_shift_bp is too large.*30Y"):
-        cds.book_scenarios(BOOK, steep, {"scenario": ["a"], "rate_shift_bp": [2000]}, curves=PANEL)
+    rows = pd.DataFrame(
+        {"scenario": [*"aab"], "name": ["Acme", "Dune", None], "rate_shift_bp": [2000, 10, 10]}
+    )
+    found = cds.book_scenarios(rates=steep, scenarios=rows, by="name", **market)
+    assert found["failed"].tolist() == [2, 0, 0, 0]
+    assert "cannot take that rate shift" in found["status"][0]
+    alone = cds.book_scenarios(rates=steep, scenarios=rows[2:], by="name", **market)["change"]
+    assert found["change"][1:].tolist() == [alone[1], *alone]
+
+
+def test_a_members_recovery_is_named_as_the_cause_for_its_index():
+    index = {"name": ["CDX.NA.IG.22"], "maturity": ["3Y"], "side": ["buy"], "notional": [1e7]}
+    curves = [PANEL, pd.DataFrame({"date": DAYS[-1:], "name": "CDX.NA.IG.22", "3Y": 300})]
+    members = {"index": ["CDX.NA.IG"] * 2, "name": ["Acme", "Dune"], "weight": [0.5, 0.5]}
+    rows = [{"scenario": "a", "name": "Dune", "recovery_shift": 0.8}]
+    (status,) = scenarios(rows, index, curves, members=members)["status"]
+    assert "(a recovery leaves the range from 0 to 1)" in status

@@ -54,9 +54,16 @@ def test_a_products_own_risk_is_a_column_only_if_the_book_has_it(product, column
 def test_the_hedged_fund_has_no_ladder():
     hedges = cds.book_risk(BOOK, RATES, by="name", hedges=True, **MARKET)
     trades = as_trades(hedges, ["name", "currency"], 100).assign(product="cds")
-    hedged = risk(pd.concat([BOOK, trades], ignore_index=True), by="currency", buckets=True)
-    assert set(hedged.status) == {"ok"}
-    assert hedged.filter(like="spread_dv01_").to_numpy() == pytest.approx(0, abs=0.01)
+    hedged, by_curve = pd.concat([BOOK, trades], ignore_index=True), {"by": "name,currency", "buckets": True}
+    # Only a tranche is on its members' curves. Without members, an index's ladder stays on its own.
+    is_tranche = hedged["product"] == "tranche"
+    parts = pd.concat(
+        [risk(hedged[is_tranche], **by_curve), risk(hedged[~is_tranche], members=None, **by_curve)]
+    )
+    assert set(parts.status) == {"ok"}
+    ladders = parts.groupby(["name", "trade_currency"]).sum().filter(like="spread_dv01_")
+    assert len(ladders) > 15
+    assert ladders.to_numpy() == pytest.approx(0, abs=0.01)
 
 
 def test_a_past_day_is_the_scenario_of_its_ratios():
@@ -91,3 +98,10 @@ def test_a_missing_exchange_rate_leaves_the_other_currencies_figures_as_they_are
     results = [cds.historical_var(book, RATES, **market) for book in (BOOK, some)]
     assert results[0].changes == pytest.approx(results[1].changes)
     assert results[0].failed == len(BOOK) - len(some)
+
+
+@pytest.mark.parametrize("function", [cds.price_book, cds.book_risk])
+def test_an_event_that_cannot_reach_an_index_is_a_warning(function):
+    market = {"curves": CURVES, "events": FUND / "events.csv", "trade_date": "2026-05-07"}
+    with pytest.warns(cds.InputWarning, match="no event reaches an index that .*members does not list"):
+        function(BOOK[BOOK.name == "CDX.NA.IG.45"], RATES, **market)

@@ -131,5 +131,6 @@ def test_a_member_whose_wider_curve_has_no_solution_is_named():
         cds.value_tranche(*arguments, correlation=0.3).risk().to_dict()
     risk = cds.value_tranche(*arguments, correlation=0.3, errors="nan").risk()
     assert np.isnan(risk.spread_dv01).tolist() == [False, True]
+    assert str(cds.value_tranche(*arguments, correlation=0.3).risk()) == str(risk)
     assert np.isnan(risk.member_spread_dv01).tolist() == [[False, False], [False, True]]
     assert np.isfinite(risk.member_jump_to_default).all()
