@@ -1,7 +1,7 @@
 # The public names. __init__.py reads this list, and imports each name when it is first used.
 
 from isda_cds import errors as errors
-from isda_cds._kernel.simd import KernelInfo as KernelInfo, kernel_info as kernel_info
+from isda_cds._kernel.native import KernelInfo as KernelInfo, kernel_info as kernel_info
 from isda_cds._types import Many as Many, One as One
 from isda_cds._version import __version__ as __version__
 from isda_cds.conventions.model import Model as Model

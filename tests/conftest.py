@@ -2,7 +2,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 from urllib3.util import connection
 
-from isda_cds._kernel import simd as kernel_simd
+from isda_cds._kernel import native
 
 settings.register_profile(
     "seeded",
@@ -17,13 +17,13 @@ settings.register_profile("fuzz", settings.get_profile("seeded"), derandomize=Fa
 settings.load_profile("seeded")
 
 
-@pytest.fixture(params=kernel_simd.AVAILABLE)
+@pytest.fixture(params=native.AVAILABLE)
 def simd(request, monkeypatch):
     """Run a test on every instruction set that this CPU has."""
-    monkeypatch.setattr(kernel_simd, "_REQUESTED", request.param)
-    kernel_simd.chosen.cache_clear()
+    monkeypatch.setattr(native, "_REQUESTED", request.param)
+    native.simd.cache_clear()
     yield request.param
-    kernel_simd.chosen.cache_clear()
+    native.simd.cache_clear()
 
 
 @pytest.fixture(autouse=True)

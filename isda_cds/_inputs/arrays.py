@@ -6,7 +6,7 @@ import itertools
 import math
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +14,19 @@ from numpy.typing import ArrayLike
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import Fault, report, shown
 from isda_cds._kernel.columns import encode, first_rows, text_keys
+from isda_cds._kernel.memory import empty
 from isda_cds._limits import MAX_ROWS
-from isda_cds._types import Array, Cell, Frame, Ints, Real, Shape, Whole
-from isda_cds.errors import InputError
+from isda_cds._types import Array, Cell, Frame, Indices, Ints, Real, Shape, Whole
+from isda_cds.errors import CdsError, InputError
 
-Parsed = TypeVar("Parsed")
+T = TypeVar("T")
+Selection = Indices | Ints | tuple[Indices, ...] | None  # None makes one curve into a list of one
 _SAMPLE = 1000  # rows that are looked at to choose how a long column of objects is coded
 _LONGEST_KEY = 63
+_POLARS_TEXT = ("String", "Categorical", "Enum")
+_POLARS_SAMPLE = 4000
+_FEWEST_ROWS = 500  # below this, asking a frame's library takes longer than looking at each row
+ALIGN = "align them with reindex(), or pass .to_numpy() to pair them by position"
 _FLOATS = {float}
 _BOOLS = {bool, np.bool_}
 _TEXT_AND_DATES = {str, datetime.date, type(None)}
@@ -29,15 +35,6 @@ _PLAIN = frozenset({float, int, *_TEXT_AND_DATES})
 
 class Unusable(Exception):
     """Raised by the parser of one value. The text follows the field's name in a message."""
-
-
-class _Truth(NamedTuple):
-    """Wraps True or False in a column of numbers, where it would otherwise equal 1 or 0."""
-
-    value: bool
-
-    def __repr__(self) -> str:
-        return str(self.value)
 
 
 class Labelled(NamedTuple):
@@ -68,14 +65,12 @@ def as_array(field: str, value: object) -> Array:
 
 def _check_size(field: str, size: int) -> None:
     if size > MAX_ROWS:
-        raise InputError(f"{field} has {size:,} values; the limit for one call is {MAX_ROWS:,}", field=field)
+        raise InputError.about(field, f"has {size:,} values; the limit for one call is {MAX_ROWS:,}")
 
 
-def _not_rectangular(field: str, value: object) -> InputError:
-    return InputError(
-        f"{field} is {shown(value)}; it must be one value, or a list or table with rows of one length",
-        field=field,
-    )
+def _not_rectangular(field: str, value: object) -> CdsError:
+    advice = "it must be one value, or a list or table with rows of one length"
+    return InputError.about(field, f"is {shown(value)}; {advice}")
 
 
 def _converted(field: str, value: Any) -> Array:
@@ -94,7 +89,9 @@ def _converted(field: str, value: Any) -> Array:
     if not array.dtype.isnative:
         array = array.astype(array.dtype.newbyteorder("="))
     if "numpy.ma" in sys.modules and np.ma.is_masked(value):
-        array = np.where(np.ma.getmaskarray(value), _missing_value(array), array)
+        kind = array.dtype.kind
+        missing = np.array("NaT", array.dtype) if kind == "M" else np.array(np.nan if kind in "fiu" else None)
+        array = np.where(np.ma.getmaskarray(value), missing, array)
     return array
 
 
@@ -106,12 +103,6 @@ def _from_list(cells: Sequence[Cell]) -> Array:
     # NumPy makes text of the numbers in a list that holds both, and numbers of True and False.
     hides_truth = array.dtype.kind in "fiu" and not kinds.isdisjoint(_BOOLS)
     return np.asarray(cells, object) if hides_truth or array.dtype.kind in "US" else array
-
-
-def _missing_value(array: Array) -> Array:
-    if array.dtype.kind == "M":
-        return np.array("NaT", array.dtype)
-    return np.array(np.nan if array.dtype.kind in "fiu" else None)
 
 
 def is_missing(value: Any) -> bool:
@@ -128,14 +119,13 @@ def distinct_text(field: str, value: object) -> Coded[Any] | None:
     """Return a long Series of text as codes, and None for anything else."""
     if type(value) is Coded:  # a table's reader has coded it already
         return value
-    if (text := coded_text(value)) is None:
-        return None
-    codes, levels = text
-    _check_size(field, codes.size)
-    return Coded(codes, levels)
+    if text := coded_text(value):
+        _check_size(field, text[0].size)
+    return text and Coded(*text)
 
 
 def distinct(field: str, value: object) -> Coded[Any]:
+    """Return an argument as its distinct values, and a code for each row."""
     if text := distinct_text(field, value):
         return text
     array = as_array(field, value)
@@ -143,12 +133,13 @@ def distinct(field: str, value: object) -> Coded[Any]:
         return Coded(0, [array[()]])
     if array.dtype.kind in "biu" or (array.dtype.kind != "O" and array.itemsize and array.itemsize % 4 == 0):
         return Coded(*encode(array))
-    if (keys := _repeating_keys(array)) is not None:
-        of_row, first = first_rows(keys)
-        objects = _distinct_cells(field, value, array.flat[first].tolist())
-        return Coded(np.take(objects.codes, of_row), objects.levels)
-    column = _distinct_cells(field, value, array.ravel().tolist())
-    return Coded(np.reshape(column.codes, array.shape), column.levels)
+    keys = _repeating_keys(array)
+    of_row, first = (None, slice(None)) if keys is None else first_rows(keys)
+    try:
+        codes, levels = _distinct_cells(array.ravel()[first].tolist())
+    except (TypeError, ValueError, ArithmeticError) as error:
+        raise _not_rectangular(field, value) from error
+    return Coded(codes.reshape(array.shape) if of_row is None else codes.take(of_row), levels)
 
 
 def _repeating_keys(array: Array) -> Array | None:
@@ -162,29 +153,25 @@ def _repeating_keys(array: Array) -> Array | None:
     return text_keys(array, longest) if 0 < longest <= _LONGEST_KEY else None
 
 
-def _distinct_cells(field: str, value: object, cells: list[Any]) -> Coded[Any]:
-    try:
-        column = _numbered(cells)
-        # One moment in two time zones compares equal, but may fall on two dates.
-        if any(getattr(level, "tzinfo", None) for level in column.levels):
-            cells = [cell.date() if getattr(cell, "tzinfo", None) else cell for cell in cells]
-            column = _numbered(cells)
-        if {0, 1}.intersection(column.levels) and not _BOOLS.isdisjoint(map(type, cells)):
-            column = _numbered([_Truth(cell) if type(cell) in _BOOLS else cell for cell in cells])
-    except (TypeError, ValueError, ArithmeticError) as error:
-        raise _not_rectangular(field, value) from error
-    return column
-
-
-def _numbered(cells: list[Any]) -> Coded[Any]:
+def _distinct_cells(cells: list[Any]) -> tuple[Ints, list[Cell]]:
     code_of: dict[Cell, int] = collections.defaultdict(itertools.count().__next__)
     codes = np.fromiter(map(code_of.__getitem__, cells), np.int32, len(cells))
-    return Coded(codes, list(code_of))
+    # One moment in two time zones compares equal, but may fall on two dates.
+    if any(map(_has_zone, code_of)):
+        return _distinct_cells([cell.date() if _has_zone(cell) else cell for cell in cells])
+    # True and False equal 1 and 0, but must not pass for numbers.
+    if (0 in code_of or 1 in code_of) and not _BOOLS.isdisjoint(map(type, cells)):
+        return _distinct_cells([str(cell) if type(cell) in _BOOLS else cell for cell in cells])
+    return codes, list(code_of)
+
+
+def _has_zone(cell: object) -> bool:
+    return isinstance(cell, datetime.datetime) and cell.tzinfo is not None
 
 
 def parse_each(
-    field: str, value: object, parse: Callable[[Any], Parsed], placeholder: Parsed, faults: list[Fault] | None
-) -> Coded[Parsed]:
+    field: str, value: object, parse: Callable[[Any], T], placeholder: T, faults: list[Fault] | None
+) -> Coded[T]:
     """Parse each distinct value once. Those that are unusable are reported and get the placeholder."""
     column = Coded(0, [value]) if type(value) is str or value is None else distinct(field, value)
     parsed, reasons = [], []
@@ -218,9 +205,7 @@ def common_shape(columns: Mapping[str, object]) -> Shape:
         sizes = ", ".join(f"{field} has shape {shape}" for field, shape in shapes.items())
         raise InputError(f"the inputs do not broadcast together: {sizes}") from None
     if math.prod(shape) > MAX_ROWS:
-        raise InputError(
-            f"{' and '.join(shapes)} broadcast to {shape}; the limit for one call is {MAX_ROWS:,} rows"
-        )
+        raise InputError(f"{' and '.join(shapes)} broadcast to {shape}; the limit is {MAX_ROWS:,} rows")
     return shape
 
 
@@ -235,11 +220,7 @@ def shared_index(inputs: Mapping[str, object], known: Labelled | None = None) ->
         if known is None:
             known = Labelled(field, value.index)
         elif not known.labels.equals(value.index):
-            raise InputError(
-                f"{known.field} and {field} have different pandas indexes; align them with reindex(), "
-                "or pass .to_numpy() to pair them by position",
-                field=field,
-            )
+            raise InputError(f"{known.field} and {field} have different pandas indexes; {ALIGN}", field=field)
         columns = value.columns if isinstance(value, pandas.DataFrame) else known.columns
         known = known._replace(fields=(*known.fields, field), columns=columns)
     return known
@@ -249,6 +230,16 @@ def shaped(shape: Shape, figure: ArrayLike) -> Real:
     """Give a figure a call's shape: a read-only array, or a Python number for a single row."""
     array = np.asarray(figure)
     return np.broadcast_to(array, shape) if shape else array.item()
+
+
+def of_names(table: T, index: Selection) -> T:
+    """Pick some names' rows. A value that all names share is returned as it is."""
+    if not isinstance(table, np.ndarray):
+        return table
+    if not (isinstance(index, np.ndarray) and index.ndim and index.dtype != bool and table.dtype == float):
+        return cast(T, table[index])
+    # A book repeats a curve for each trade. Taking rows into recycled memory is four times as fast as indexing.
+    return cast(T, table.take(index, 0, empty(index.shape + table.shape[1:], np.float64), "wrap"))
 
 
 def plain(values: ArrayLike) -> Real:
@@ -262,15 +253,10 @@ def has_nan(values: Real) -> bool:
     return math.isnan(values.min(initial=0) if isinstance(values, np.ndarray) else values)
 
 
-_POLARS_TEXT = ("String", "Categorical", "Enum")
-_POLARS_SAMPLE = 4000
-_FEWEST_ROWS = 500  # below this, asking the library takes longer than looking at each row
-
-
 def coded_text(column: Frame) -> tuple[Ints, list[Cell]] | None:
     """Return each row's code and the distinct values, missing ones included; None for anything else."""
     library = type(column).__module__.partition(".")[0]
-    code = _CODERS.get(library)
+    code = {"pandas": _of_pandas, "polars": _of_polars, "pyarrow": _of_arrow}.get(library)
     if code is None or not hasattr(column, "__len__") or len(column) < _FEWEST_ROWS:
         return None
     return code(column, sys.modules[library])
@@ -280,9 +266,8 @@ def _of_pandas(column: Frame, pandas: Frame) -> tuple[Ints, list[Cell]] | None:
     dtype = getattr(column, "dtype", None)
     values = dtype.categories if isinstance(dtype, pandas.CategoricalDtype) else column
     # Python objects may be anything, and the caller is as quick with those that are text.
-    if dtype is None or dtype == np.dtype(object) or getattr(dtype, "storage", None) == "python":
-        return None
-    if not pandas.api.types.is_string_dtype(values):
+    holds_objects = dtype is None or dtype == np.dtype(object) or getattr(dtype, "storage", None) == "python"
+    if holds_objects or not pandas.api.types.is_string_dtype(values):
         return None
     codes, levels = pandas.factorize(column, use_na_sentinel=False)
     return codes.astype(np.int32), np.asarray(levels, object).tolist()
@@ -302,13 +287,9 @@ def _of_polars(column: Frame, polars: Frame) -> tuple[Ints, list[Cell]] | None:
 
 
 def _of_arrow(column: Frame, arrow: Frame) -> tuple[Ints, list[Cell]] | None:
-    is_column = isinstance(column, arrow.Array | arrow.ChunkedArray)
-    if not is_column or column.type not in (arrow.string(), arrow.large_string()):
+    if getattr(column, "type", None) not in (arrow.string(), arrow.large_string()):
         return None
     coded = column.dictionary_encode(null_encoding="encode")
     if isinstance(coded, arrow.ChunkedArray):
         coded = coded.combine_chunks()
     return coded.indices.to_numpy(), coded.dictionary.to_pylist()
-
-
-_CODERS = {"pandas": _of_pandas, "polars": _of_polars, "pyarrow": _of_arrow}

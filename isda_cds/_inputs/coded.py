@@ -60,7 +60,7 @@ class Coded(Generic[T]):
         levels = np.asarray(self.levels)
         return self.where(~np.isnan(levels) if levels.dtype.kind in "fM" else levels != "")
 
-    def take(self, rows: Bools | Indices | slice) -> "Coded[T]":
+    def take(self, rows: Bools | Indices | Ints | slice) -> "Coded[T]":
         return Coded(np.asarray(self.codes)[rows], self.levels)
 
     def map(self, function: Callable[[Any], object], dtype: DTypeLike = object) -> "Coded[Any]":

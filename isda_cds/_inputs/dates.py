@@ -6,17 +6,18 @@ One integer holds either: a date as its days from 1970-01-01, and a tenor as TEN
 import datetime
 import re
 from collections.abc import Callable
-from typing import Literal, NamedTuple, overload
+from typing import Literal, NamedTuple, cast, overload
 
 import numpy as np
 
+from isda_cds._frozen import read_only
 from isda_cds._inputs.arrays import Unusable, as_array, distinct_text, is_missing, parse_each
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import Fault, report, shown
 from isda_cds._kernel.columns import encode
 from isda_cds._kernel.native import FIRST_DAY, LAST_DAY, NO_DAY
 from isda_cds._limits import MAX_YEARS
-from isda_cds._types import Dates, Ints, Texts, Whole
+from isda_cds._types import Array, Dates, Ints, Texts, Whole
 from isda_cds.errors import InputError
 
 DateOrder = Literal["dmy", "mdy"]
@@ -37,16 +38,10 @@ _YEAR_LAST = rf"([0-9]{{1,2}})([-/.]) ?([0-9]{{1,2}})\2 ?{_YEAR}{_TIME}"
 _WEEKDAY = "^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? "
 _MONTHS = "january february march april may june july august september october november december"
 _PART_OF_TENOR = r"([0-9]{1,5}(?:[.,][0-9]{1,2})?)[ -]?([a-z]+) ?"
-_UNITS = {
-    "y yr yrs year years": (12, 0),
-    "m mo mos mth mths month months": (1, 0),
-    "w wk wks week weeks": (0, 7),
-    "d dy day days": (0, 1),
-}
-_LETTERS = {words[0].upper(): unit for words, unit in _UNITS.items()}
-_SIDES = dict.fromkeys(("b", "buy", "buyer", "bought"), 1.0) | dict.fromkeys(
-    ("s", "sell", "seller", "sold"), -1.0
-)
+_UNITS = dict.fromkeys(("y", "yr", "yrs", "year", "years"), (12, 0))  # in months and days
+_UNITS |= dict.fromkeys(("m", "mo", "mos", "mth", "mths", "month", "months"), (1, 0))
+_UNITS |= dict.fromkeys(("w", "wk", "wks", "week", "weeks"), (0, 7))
+_UNITS |= dict.fromkeys(("d", "dy", "day", "days"), (0, 1))
 # There were no CDS before 1990, so that is where a two-digit year turns.
 _FIRST_SHORT_YEAR = 90
 
@@ -67,14 +62,14 @@ def _plain(text: str) -> str:
 def order_shown(text: str) -> DateOrder | Literal["open"] | None:
     """Return the order of day and month if the text proves it, "open" if it needs to be told, else None."""
     match = re.fullmatch(_YEAR_LAST, _plain(text))
-    if not match or int(match[1]) == int(match[3]):
+    if not match:
         return None
-    first, second = int(match[1]), int(match[3])
-    if max(first, second) <= 12:
-        return None if match[2] == "." else "open"  # with dots, the day comes first wherever they are used
-    if min(first, second) > 12 or max(first, second) > 31:
-        return None
-    return "dmy" if first > 12 else "mdy"
+    low, high = sorted(map(int, match.group(1, 3)))
+    if low < high <= 12 and match[2] != ".":  # with dots, the day comes first wherever they are used
+        return "open"
+    if low <= 12 < high <= 31:
+        return "dmy" if int(match[1]) == high else "mdy"
+    return None
 
 
 def spelt_date(text: str, order: DateOrder | None = None) -> datetime.date | None:
@@ -103,27 +98,18 @@ def _date(year: str, month: str, day: str) -> datetime.date:
 
 def spelt_period(text: str) -> Period | None:
     """Return the length of a tenor such as 5Y, 5 YR, 0.5y, 5Y6M or 1 WK, or None for other text."""
-    count, unit = text[:-1], _LETTERS.get(text[-1:])
+    count, unit = text[:-1], _UNITS.get(text[-1:].lower())
     if unit and len(count) <= 5 and count.isascii() and count.isdigit():  # the usual form needs no pattern
         return Period(int(count) * unit[0], int(count) * unit[1])
     text = _plain(text)
     if not re.fullmatch(f"(?:{_PART_OF_TENOR}){{1,2}}", text):
         return None
-    lengths = []
-    for count, word in re.findall(_PART_OF_TENOR, text):
-        units = [unit for words, unit in _UNITS.items() if word in words.split()]
-        if not units:
-            return None
-        lengths.append((float(count.replace(",", ".")), units[0]))
-    if len(lengths) == 2 and [unit for _, unit in lengths] != [(12, 0), (1, 0)]:
+    counts, words = zip(*re.findall(_PART_OF_TENOR, text), strict=True)
+    units = [_UNITS.get(word) for word in words]
+    if None in units or (len(units) == 2 and units != [_UNITS["y"], _UNITS["m"]]):
         return None
-    months, days = (sum(count * unit[at] for count, unit in lengths) for at in (0, 1))
+    months, days = np.array([float(count.replace(",", ".")) for count in counts]) @ np.array(units)
     return Period(int(months), int(days)) if months % 1 == days % 1 == 0 else None
-
-
-def spelt_side(text: str) -> float | None:
-    """Return 1 for bought protection, -1 for sold, or None. "Long" and "short" could mean either."""
-    return _SIDES.get(re.sub(r"[ _]?(?:of )?prot(?:ection)?[ _]?", "", text.strip().lower()))
 
 
 TENOR = 1_000_000
@@ -148,9 +134,7 @@ def to_dates(days: Whole) -> datetime.date | Dates | None:
     """Return a `date` or datetime64 values; None or NaT for an absent day."""
     if not isinstance(days, np.ndarray) or not days.ndim:
         return None if days == NO_DAY else to_date(int(days))
-    dates = np.where(days == NO_DAY, _NAT, days.astype(np.int64)).view("datetime64[D]")
-    dates.flags.writeable = False
-    return dates
+    return read_only(np.where(days == NO_DAY, _NAT, days.astype(np.int64)).view("datetime64[D]"))
 
 
 def tenor_text(months: int) -> str:
@@ -161,15 +145,18 @@ def maturities_as_written(maturities: Coded[int]) -> datetime.date | str | Dates
     """Return dates, or if there is a tenor among them, dates and tenors."""
     if not np.any(np.asarray(maturities.levels) >= TENOR):
         return to_dates(maturities.expand())
-    levels = [
-        tenor_text(day - TENOR) if day >= TENOR else to_dates(day) for day in map(int, maturities.levels)
-    ]
-    written: str | Texts = np.array(levels, object)[maturities.codes]
-    return written
+    days = map(int, maturities.levels)
+    levels = np.array([tenor_text(day - TENOR) if day >= TENOR else to_dates(day) for day in days], object)
+    return cast("str | Texts", levels[maturities.codes])
 
 
 def _out_of_range(value: object) -> str:
     return _MISSING if is_missing(value) else f"is {shown(value)}; dates run from the year 1900 to 2299"
+
+
+def _holds_days(value: np.datetime64 | Array) -> bool:
+    """A datetime64 in years or months names no day."""
+    return value.dtype.kind == "M" and np.datetime_data(value.dtype.str)[0] not in ("Y", "M")
 
 
 def _from_text(text: str) -> datetime.date:
@@ -182,10 +169,8 @@ def _from_text(text: str) -> datetime.date:
             return isoparse(text.strip())
     except (ValueError, OverflowError):
         pass
-    if text.strip().lower() == "today":
-        return datetime.date.today()
     try:
-        date = spelt_date(text)
+        date = datetime.date.today() if text.strip().lower() == "today" else spelt_date(text)
         # In a file, other rows show whether the year comes first. A single argument is ambiguous.
         if date and re.match(_THREE_SHORT_NUMBERS, text):
             raise Misspelt("could begin or end with its year")
@@ -204,7 +189,7 @@ def parse_day(value: object) -> int:
         raise Unusable(_MISSING)
     if isinstance(value, datetime.date):
         day = value.toordinal() - _EPOCH
-    elif isinstance(value, np.datetime64) and np.datetime_data(value.dtype)[0] not in ("Y", "M"):
+    elif isinstance(value, np.datetime64) and _holds_days(value):
         day = int(value.astype("datetime64[D]").astype(np.int64))
     else:
         raise Unusable(f"is {shown(value)}, which is no date; use '2014-06-24', a date or a datetime64")
@@ -222,10 +207,9 @@ def parse_months(value: object) -> int:
     period = spelt_period(value) if isinstance(value, str) else None
     if period is None or period.days:
         raise Unusable(f"is {shown(value)}, which is no tenor in months or years, such as '5Y' or '6M'")
-    months = period.months
-    if months > 12 * MAX_YEARS:
+    if period.months > 12 * MAX_YEARS:
         raise Unusable(f"is {shown(value)}; the limit is {MAX_YEARS} years")
-    return months
+    return period.months
 
 
 def parse_date_or_tenor(value: object) -> int:
@@ -251,13 +235,10 @@ def code_days(
             return Coded(0, (parse(value),))
         except Unusable:
             pass
-    if text := distinct_text(field, value):
-        parsed = parse_each(field, text, parse, NO_DAY, faults)
-        return Coded(parsed.codes, np.array(parsed.levels, np.int32))
-    array = as_array(field, value)
-    if array.dtype.kind != "M" or not array.ndim or np.datetime_data(array.dtype.str)[0] in ("Y", "M"):
+    array = distinct_text(field, value) or as_array(field, value)
+    if isinstance(array, Coded) or not array.ndim or not _holds_days(array):
         parsed = parse_each(field, array, parse, NO_DAY, faults)
-        return Coded(parsed.codes, np.array(parsed.levels, np.int32)) if array.ndim else parsed
+        return parsed if type(parsed.codes) is int else Coded(parsed.codes, np.array(parsed.levels, np.int32))
     codes, dates = encode(array.astype("datetime64[D]", copy=False))
     days = dates.view(np.int64)
     outside = (days < FIRST_DAY) | (days > LAST_DAY)

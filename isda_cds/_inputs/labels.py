@@ -1,18 +1,18 @@
 """Arguments pair up by position. These checks refuse a Series or frame whose labels show a different order."""
 
+import functools
 import numbers
 import re
 from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
 
-from isda_cds._inputs.arrays import Labelled, shared_index
+from isda_cds._inputs.arrays import ALIGN, Labelled, shared_index
 from isda_cds._inputs.dates import TENOR, parse_date_or_tenor, read_days
 from isda_cds._inputs.status import shown
-from isda_cds._types import Floats, Frame, Text, Texts, Whole
-from isda_cds.errors import InputError
+from isda_cds._types import Frame, Text, Texts, Whole
+from isda_cds.errors import CdsError, InputError
 
-_ALIGN = "align them with reindex(), or pass .to_numpy() to pair them by position"
 _TENOR_WITHIN = r"(?i)(?<![0-9.])([0-9]+(?:\.[0-9]+)?)[ _-]?([ym])"
 _DAYS_IN_MONTH = 30.4375
 _TENOR_SLACK_DAYS = 5  # between a tenor's average length and its real one
@@ -55,13 +55,10 @@ def check_dates(
         if own is None or not np.array_equal(np.sort(own), np.sort(np.ravel(days))):
             return
     if not np.array_equal(own, days):
-        raise InputError(
-            f"{field} is labelled {shown(list(labels))}, which is not the order of {other}; make the two agree",
-            field=field,
-        )
+        raise _other_order(Labelled(field, labels), other)
 
 
-def _days_of(labels: list[object], read: Callable[[str, object], Whole]) -> Whole | None:
+def _days_of(labels: object, read: Callable[[str, object], Whole]) -> Whole | None:
     try:
         return read("labels", labels)
     except InputError:
@@ -78,45 +75,30 @@ def _tenor_within(label: object) -> str | None:
 
 def check_names(labelled: Labelled | None, other: str, names: Text | None) -> None:
     """Refuse labels that include some of the names but are not the same list."""
-    if labelled is None or labelled.labels is None or names is None or isinstance(names, str):
-        return
-    if _counts_rows(labelled.labels):
-        return
-    labels, known = _keys(labelled.labels), _keys(names)
-    if len(labels) == len(known) and labels != known and set(labels) & set(known):
-        found, wanted = shown(list(labelled.labels)), shown(list(map(str, names)))
-        raise InputError(
-            f"{labelled.field} is labelled {found}, but {other} {wanted}; {_ALIGN}", field=labelled.field
-        )
+    if labelled and names is not None and not isinstance(names, str) and _has_one_for_each(labelled, names):
+        labels, known = _keys(labelled.labels), _keys(names)
+        if labels != known and set(labels) & set(known):
+            why = f"is labelled {shown(list(labelled.labels))}, but {other} {shown(list(map(str, names)))}"
+            raise InputError.about(labelled.field, f"{why}; {ALIGN}")
 
 
-def first_crossed(ours: Collection[object], theirs: Collection[object]) -> int | None:
-    """Return the first position at which two lists of names differ although each has the other's name.
+def first_misplaced(ours: Collection[object], theirs: Collection[object], *, crossed: bool) -> int | None:
+    """Return the first position whose name in our list stands elsewhere in theirs.
 
-    A name opposite one that only the other list has, such as a proxy curve's, does not count.
+    With `crossed`, their name there must be in our list too, which a proxy curve's is not.
     """
-    if len(ours) != len(theirs) or np.asarray(ours).tolist() == np.asarray(theirs).tolist():
-        return None
-    left, right = _keys(ours), _keys(theirs)
-    common = set(left) & set(right)
-    pairs = enumerate(zip(left, right, strict=True))
-    return next((at for at, (a, b) in pairs if a != b and a in common and b in common), None)
-
-
-def first_misplaced(ours: Collection[object], theirs: Collection[object]) -> int | None:
-    """Return the first position whose name in one list stands only elsewhere in the other."""
     if np.asarray(ours).tolist() == np.asarray(theirs).tolist():
         return None
-    right = _keys(theirs)
-    known = set(right)
-    return next((at for at, name in enumerate(_keys(ours)) if name != right[at] and name in known), None)
+    left, right = _keys(ours), _keys(theirs)
+    common, pairs = set(left) & set(right), enumerate(zip(left, right, strict=True))
+    return next((at for at, (a, b) in pairs if a != b and a in common and (b in common or not crossed)), None)
 
 
 def check_row_names(labelled: Labelled, field: str, names: Text | None) -> None:
     """Labels must not be the rows' own names in another order."""
     if names is None or not _may_contradict(labelled, field, names):
         return
-    if first_crossed(labelled.labels, names) is not None:
+    if first_misplaced(labelled.labels, names, crossed=True) is not None:
         raise _other_order(labelled, field)
 
 
@@ -124,46 +106,35 @@ def check_row_dates(labelled: Labelled, field: str, terms: Whole) -> None:
     """Labels must not be the rows' own dates or tenors in another order."""
     if not _may_contradict(labelled, field, terms) or labelled.labels.dtype.kind in "iufb":
         return
-    try:
-        first = read_days(
-            field, labelled.labels[0], parse_date_or_tenor
-        )  # fails at once if the labels are names
-        own = np.asarray(read_days(field, labelled.labels.to_numpy(), parse_date_or_tenor))
-    except (InputError, IndexError):
+    labels, read = labelled.labels.to_numpy(), functools.partial(read_days, parse=parse_date_or_tenor)
+    # Names fail at the first label, which saves reading them all.
+    if not labels.size or _days_of(labels[:1], read) is None or (own := _days_of(labels, read)) is None:
         return
-    if first < TENOR and np.max(terms) < TENOR:
-        contradicts = np.array_equal(np.sort(own), np.sort(terms)) and not np.array_equal(own, terms)
-    else:
-        # A tenor's date depends on the day or the series, but the gaps between tenors do not.
-        ours, theirs = _in_days(own), _in_days(terms)
-        same_gaps = np.ptp(np.sort(ours) - np.sort(theirs)) <= _TENOR_SLACK_DAYS
-        contradicts = bool(same_gaps and np.ptp(ours - theirs) > _TENOR_SLACK_DAYS)
+    ours, theirs = (np.where(each < TENOR, each, (each - TENOR) * _DAYS_IN_MONTH) for each in (own, terms))
+    misses, misses_if_sorted = ours - theirs, np.sort(ours) - np.sort(theirs)
+    if max(np.max(own), np.max(terms)) < TENOR:
+        contradicts = misses.any() and not misses_if_sorted.any()
+    else:  # a tenor's date depends on the day or the series, but the gaps between tenors do not
+        contradicts = np.ptp(misses_if_sorted) <= _TENOR_SLACK_DAYS < np.ptp(misses)
     if contradicts:
         raise _other_order(labelled, field)
 
 
 def _may_contradict(labelled: Labelled, field: str, keys: Text | Whole) -> bool:
     """A field that came with these same labels is already in their order."""
-    if field in labelled.fields or _counts_rows(labelled.labels):
-        return False
-    return isinstance(keys, np.ndarray) and keys.shape == (len(labelled.labels),)
+    return field not in labelled.fields and np.ndim(keys) == 1 and _has_one_for_each(labelled, keys)
 
 
-def _counts_rows(labels: Frame) -> bool:
-    return type(labels).__name__ == "RangeIndex"
+def _has_one_for_each(labelled: Labelled, keys: Text | Whole) -> bool:
+    """A RangeIndex only counts the rows, so it is no label."""
+    labels = labelled.labels
+    return labels is not None and type(labels).__name__ != "RangeIndex" and len(labels) == np.shape(keys)[0]
 
 
 def _keys(names: Iterable[object]) -> list[str]:
     return [str(each).strip().casefold() for each in names]
 
 
-def _in_days(terms: Whole) -> Floats:
-    return np.where(terms >= TENOR, (terms - TENOR) * _DAYS_IN_MONTH, terms)
-
-
-def _other_order(labelled: Labelled, field: str) -> InputError:
-    labels = shown(list(map(str, labelled.labels[:10])))
-    return InputError(
-        f"{labelled.field} is labelled {labels}, which is not the order of {field}; {_ALIGN}",
-        field=labelled.field,
-    )
+def _other_order(labelled: Labelled, field: str) -> CdsError:
+    why = f"is labelled {shown(list(map(str, labelled.labels[:10])))}, which is not the order of {field}"
+    return InputError.about(labelled.field, f"{why}; {ALIGN}")

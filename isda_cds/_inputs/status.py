@@ -1,14 +1,15 @@
 """What is wrong with which rows: raised as one error, kept as each row's status, or given as a warning."""
 
 import datetime
-import inspect
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from types import FrameType
 from typing import NamedTuple
 
 import numpy as np
 
+from isda_cds._frozen import read_only
 from isda_cds._inputs.coded import Coded
 from isda_cds._types import Bools, Indices, Ints, Real, Shape, Text, Texts, Truth
 from isda_cds.errors import CdsError, InputError, InputWarning, Reason
@@ -42,9 +43,7 @@ class Fault(NamedTuple):
     def reasons(self, where: Bools, shape: Shape) -> list[str]:
         details = [np.broadcast_to(np.asarray(detail), shape)[where] for detail in self.details]
         explain = self.explain.format if isinstance(self.explain, str) else self.explain
-        if not details:
-            return [explain()] * int(np.count_nonzero(where))
-        return [explain(*row) for row in zip(*details, strict=True)]
+        return list(map(explain, *details)) if details else [explain()] * int(np.count_nonzero(where))
 
     def as_error(self) -> CdsError:
         rows = np.asarray(self.rows)
@@ -136,10 +135,8 @@ class RowStatus:
         shape = rows.shape if shape is None else shape
         for fault in faults:
             where = (self.codes[rows] == 0).reshape(shape) & fault.rows
-            code = fault.error._usual_code
-            reasons = [
-                Reason(f"{fault.field} {text}", code, fault.field) for text in fault.reasons(where, shape)
-            ]
+            code, texts = fault.error._usual_code, fault.reasons(where, shape)
+            reasons = [Reason(f"{fault.field} {text}", code, fault.field) for text in texts]
             self.fail_each(rows[where.ravel()], Coded(np.arange(len(reasons), dtype=np.int32), reasons))
 
     def take(self, rows: Bools | Indices | slice) -> "RowStatus":
@@ -171,14 +168,11 @@ def statuses(faults: Sequence[Fault], shape: Shape) -> Text:
     status = RowStatus(int(np.prod(shape)))
     if faults:
         status.record(np.arange(len(status)), faults, shape)
-    column = status.array().reshape(shape)
-    column.flags.writeable = False
-    return column
+    return read_only(status.array().reshape(shape))
 
 
 _SMALLEST = 1e-6  # a hundredth of a basis point as a fraction; anything less is a rounded zero
 LARGEST_PERCENT_COUPON = 10  # standard coupons run from 25 to 1,000 bp, which is 10%
-_USERS_FRAME = 2  # this module's function, the public call, and its caller
 
 
 def _is_ordinary(field: str, basis_points: float) -> bool:
@@ -188,38 +182,33 @@ def _is_ordinary(field: str, basis_points: float) -> bool:
 
 def fraction_warning(field: str, basis_points: Real | None) -> str:
     """Return a warning if every value of a field is too small for basis points, else nothing."""
-    if basis_points is None or (type(basis_points) is float and _is_ordinary(field, basis_points)):
+    values = np.asarray(() if basis_points is None else basis_points)
+    if not values.size or _is_ordinary(field, values.item(0)):
         return ""
-    if isinstance(basis_points, np.ndarray):
-        if not basis_points.size or _is_ordinary(field, basis_points.flat[0]):
-            return ""
-        largest = float(np.fmax.reduce(basis_points, axis=None))
-        found = f"is at most {shown(largest)}: these look like fractions or percentages"
-    else:
-        largest = basis_points
-        found = f"is {shown(largest)}, which looks like a fraction or a percentage"
+    largest = float(np.fmax.reduce(values, axis=None))
     if not largest >= _SMALLEST or _is_ordinary(field, largest):
         return ""
     percent = largest * 100 if largest <= LARGEST_PERCENT_COUPON / 100 else largest
-    return f"{field} {found}, but it is read as basis points; {shown(percent)}% is {shown(percent * 100)}"
+    found = f"{field} is {'at most ' if values.ndim else ''}{shown(largest)}"
+    advice = f"it is read as basis points; {shown(percent)}% is {shown(percent * 100)}"
+    return f"{found}, which looks like a fraction or a percentage, but {advice}"
 
 
 def warn_of_fractions(field: str, basis_points: Real | None) -> None:
-    """Warn the caller of a public function.
-
-    Calls from inside the package stay silent, since the user's whole input has already been checked.
-    """
-    if type(basis_points) is float and basis_points > LARGEST_PERCENT_COUPON:
+    """Warn the caller of a public function, unless that is our own code, whose input has been checked."""
+    if basis_points is None or (type(basis_points) is float and basis_points > LARGEST_PERCENT_COUPON):
         return
-    if message := fraction_warning(field, basis_points):
-        caller = sys._getframe(_USERS_FRAME)
-        if caller.f_globals.get("__name__", "").partition(".")[0] != "isda_cds":
-            warnings.warn(message, InputWarning, stacklevel=_USERS_FRAME + 1)
+    if (message := fraction_warning(field, basis_points)) and not _is_ours(sys._getframe(2)):
+        warn(message)
 
 
 def warn(message: str) -> None:
     """Warn at the line of the user's program, however deep in the package this is called."""
-    level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "isda_cds":
+    level, frame = 1, sys._getframe()
+    while _is_ours(frame) and frame.f_back:
         level, frame = level + 1, frame.f_back
     warnings.warn(message, InputWarning, stacklevel=level)
+
+
+def _is_ours(frame: FrameType) -> bool:
+    return str(frame.f_globals.get("__name__")).partition(".")[0] == "isda_cds"

@@ -3,13 +3,14 @@
 import inspect
 import math
 import numbers
+import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from isda_cds._frozen import read_only
 from isda_cds._inputs.arrays import Unusable, as_array, is_missing, parse_each
-from isda_cds._inputs.dates import spelt_side
 from isda_cds._inputs.status import Fault, report, shown
 from isda_cds._kernel.columns import copy_within
 from isda_cds._kernel.native import MAX_HAZARD
@@ -18,9 +19,14 @@ from isda_cds._types import Real
 from isda_cds.errors import InputError
 
 _F = TypeVar("_F", bound=Callable[..., object])
+
+Word = TypeVar("Word", bound=str)
 DEFAULT_RECOVERY = 0.4
 _BELOW_ONE = math.nextafter(1, 0)
 _ABOVE_ZERO = math.nextafter(0, 1)
+
+_SIGNS = dict.fromkeys(("b", "buy", "buyer", "bought"), 1.0)  # "long" and "short" could mean either side
+_SIGNS |= dict.fromkeys(("s", "sell", "seller", "sold"), -1.0)
 
 
 class Range(NamedTuple):
@@ -43,21 +49,12 @@ SPREAD = Range(0, MAX_SPREAD_BP, f"a spread is in basis points, from 0 to {MAX_S
 COUPON = Range(0, MAX_COUPON_BP, f"a coupon is in basis points, from 0 to {MAX_COUPON_BP:,}")
 POINTS = Range(-1e9, 1e9, "it must be a finite number of points, that is percent of the notional")
 AMOUNT = Range(-1e30, 1e30, "it must be a finite amount of money, positive when the holder pays")
-QUOTE_RANGES = {
-    "spread_bp": SPREAD,
-    "points_upfront": POINTS,
-    "price": POINTS,
-    "cash_amount": AMOUNT,
-    "principal": AMOUNT,
-}
+QUOTE_RANGES = {"spread_bp": SPREAD, "points_upfront": POINTS, "price": POINTS}
+QUOTE_RANGES |= {"cash_amount": AMOUNT, "principal": AMOUNT}
 RECOVERY = Range(0, _BELOW_ONE, "it is a fraction, at least 0 and below 1, such as 0.4", True)
-NOTIONAL = Range(
-    0, MAX_NOTIONAL, f"it must be from 0 to {MAX_NOTIONAL:g}; side='sell' gives the other direction"
-)
+NOTIONAL = Range(0, MAX_NOTIONAL, f"it is from 0 to {MAX_NOTIONAL:g}; side='sell' gives the other direction")
 FACTOR = Range(_ABOVE_ZERO, 1, "it is a fraction, above 0 and at most 1", True)
 HAZARD = Range(0, MAX_HAZARD, f"a hazard rate is a fraction a year, from 0 to {MAX_HAZARD:,}")
-QUOTED_RATE = Range(-0.1, 0.3, "a rate is a fraction from -0.1 to 0.3, such as 0.0372", True)
-ZERO_RATE = Range(-0.49, 0.49, "a rate is a fraction from -0.49 to 0.49, such as 0.0372", True)
 
 
 def _to_float(value: Any) -> float:
@@ -77,9 +74,7 @@ def read_numbers(
     field: str, value: object, allowed: Range, faults: list[Fault] | None = None, *, gaps: bool = False
 ) -> Real:
     """Return a float, or a read-only copy as float64. With `gaps`, NaN is no fault."""
-    if type(value) is float and allowed.low <= value <= allowed.high:
-        return value
-    if (type(value) is int or isinstance(value, float)) and allowed.low <= value <= allowed.high:
+    if (isinstance(value, float) or type(value) is int) and allowed.low <= value <= allowed.high:
         return float(value)
     array = as_array(field, value)
     if array.dtype.kind not in "fiu":
@@ -90,11 +85,9 @@ def read_numbers(
     values, within = copy_within(array, allowed.low, allowed.high)
     if not within:
         outside = (values < allowed.low) | (values > allowed.high)
-        report(
-            faults, Fault(field, outside if gaps else outside | np.isnan(values), allowed.explain, (values,))
-        )
-    values.flags.writeable = False
-    return values if values.ndim else float(values)
+        unusable = outside if gaps else outside | np.isnan(values)
+        report(faults, Fault(field, unusable, allowed.explain, (values,)))
+    return read_only(values) if values.ndim else float(values)
 
 
 def read_number(field: str, value: object, allowed: Range) -> float:
@@ -105,9 +98,7 @@ def read_number(field: str, value: object, allowed: Range) -> float:
 
 
 def read_threads(threads: object) -> int:
-    if type(threads) is int and threads == 1:
-        return 1
-    return read_count("threads", threads, 1, MAX_THREADS)
+    return 1 if type(threads) is int and threads == 1 else read_count("threads", threads, 1, MAX_THREADS)
 
 
 def read_count(field: str, value: object, low: int, high: int) -> int:
@@ -121,15 +112,10 @@ def read_count(field: str, value: object, low: int, high: int) -> int:
     return int(number)
 
 
-Word = TypeVar("Word", bound=str)
-SIGNS = {"buy": 1.0, "sell": -1.0}
-
-
 def choice(field: str, value: object, options: Collection[Word]) -> Word:
-    if isinstance(value, str):
-        for option in options:
-            if option == value:
-                return option
+    for option in options:
+        if isinstance(value, str) and option == value:
+            return option
     raise InputError(f"{field} is {shown(value)}; use {' or '.join(map(repr, options))}", field=field)
 
 
@@ -140,9 +126,7 @@ def instance(field: str, value: object, kind: type | tuple[type, ...], advice: s
 
 def must_raise(errors: object) -> bool:
     """Read the argument `errors`."""
-    if type(errors) is str and errors == "raise":
-        return True
-    return choice("errors", errors, ("raise", "nan")) == "raise"
+    return (type(errors) is str and errors == "raise") or choice("errors", errors, ("raise", "nan")) != "nan"
 
 
 def exactly_one(given: Mapping[str, object]) -> tuple[str, object]:
@@ -156,20 +140,16 @@ def exactly_one(given: Mapping[str, object]) -> tuple[str, object]:
 def _parse_side(value: object) -> float:
     """Return 1 for bought protection and -1 for sold."""
     if isinstance(value, str):
-        if sign := spelt_side(value):
+        if sign := _SIGNS.get(re.sub(r"[ _]?(?:of )?prot(?:ection)?[ _]?", "", value.strip().lower())):
             return sign
-    elif (
-        isinstance(value, int | float | np.number)
-        and not isinstance(value, bool | np.timedelta64 | complex)
-        and value in (1, -1)
-    ):
+    elif isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64) and abs(value) == 1:
         return float(value)
     raise Unusable(f"is {shown(value)}; use 'buy' or 'sell' (of protection), or 1 or -1")
 
 
 def read_sides(field: str, value: object, faults: list[Fault]) -> Real:
-    if type(value) is str and value in SIGNS:
-        return SIGNS[value]
+    if type(value) is str and value in _SIGNS:
+        return _SIGNS[value]
     return parse_each(field, value, _parse_side, np.nan, faults).expand()
 
 
@@ -202,11 +182,9 @@ def with_keywords(defaults: Mapping[str, object]) -> Callable[[_F], _F]:
     def decorate(function: _F) -> _F:
         signature = inspect.signature(function)
         named = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
-        named += [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
-            for name, default in defaults.items()
-            if name not in signature.parameters
-        ]
+        for name, default in defaults.items():
+            if name not in signature.parameters:
+                named.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default))
         function.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
         return function
 

@@ -5,17 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from isda_cds._kernel import simd
 from isda_cds._kernel.memory import Scalar, empty
-from isda_cds._kernel.native import Native, check, ffi, flat, lib, pointer
+from isda_cds._kernel.native import Native, check, ffi, flat, for_each_row, ints, lib, pointer, simd
 from isda_cds._types import Array, Floats, Indices, Ints, Whole
 
-DAY_COUNTS: dict[str, int] = {
-    "ACT/360": lib.CDS_ACT_360,
-    "ACT/365F": lib.CDS_ACT_365F,
-    "ACT/ACT": lib.CDS_ACT_ACT,
-    "30/360": lib.CDS_30_360,
-}
+DAY_COUNTS: dict[str, int] = {"ACT/360": lib.CDS_ACT_360, "ACT/365F": lib.CDS_ACT_365F}
+DAY_COUNTS |= {"ACT/ACT": lib.CDS_ACT_ACT, "30/360": lib.CDS_30_360}
 _untouched = ffi.new_allocator(should_clear_after_alloc=False)
 
 
@@ -38,12 +33,16 @@ def first_rows(values: Array) -> tuple[Ints, Indices]:
     return codes, np.frombuffer(ffi.buffer(first), np.int64, count).astype(np.intp)
 
 
+def distinct_rows(table: Array) -> tuple[Ints, Indices]:
+    """Do as `first_rows` for the whole rows of a table."""
+    return first_rows(np.ascontiguousarray(table).view(f"V{table.shape[1] * table.itemsize}")[:, 0])
+
+
 def combine_codes(columns: Sequence[Ints], sizes: Sequence[int]) -> Ints:
     """Do as `np.ravel_multi_index`, in one pass. The product of the sizes must fit an int32."""
     combined = empty(np.broadcast_shapes(*(codes.shape for codes in columns)), np.int32)
-    pointers = [pointer(flat(codes, combined.shape, np.int32)) for codes in columns]
-    arguments = combined.size, len(pointers), pointers, list(sizes), pointer(combined)
-    check(lib.cds_combine_codes(simd.chosen(), *arguments))
+    digits = [ints(codes, combined.shape) for codes in columns]
+    check(lib.cds_combine_codes(simd(), combined.size, len(digits), digits, list(sizes), pointer(combined)))
     return combined
 
 
@@ -66,21 +65,15 @@ def copy_within(values: Array, low: float, high: float) -> tuple[Floats, bool]:
     """Return a copy as float64, and whether all of it lies from low to high."""
     copy = empty(values.shape, np.float64)
     source = pointer(flat(values, values.shape, np.float64))
-    return copy, bool(lib.cds_copy_within(simd.chosen(), copy.size, source, pointer(copy), low, high))
+    return copy, bool(lib.cds_copy_within(simd(), copy.size, source, pointer(copy), low, high))
 
 
 def add_months(days: Whole, months: Whole) -> Ints:
     """Add whole months, clipping to the month's length."""
-    result = np.empty(np.broadcast(days, months).shape, np.int32)
-    arguments = (pointer(flat(values, result.shape, np.int32)) for values in (days, months))
-    check(lib.cds_add_months(result.size, *arguments, pointer(result)))
-    return result
+    return for_each_row(lib.cds_add_months, np.int32, days, months)
 
 
 def year_fractions(day_count: str | Whole, start: Whole, end: Whole) -> Floats:
     """`day_count` is a name in DAY_COUNTS, or codes from it."""
-    columns = DAY_COUNTS[day_count] if isinstance(day_count, str) else day_count, start, end
-    result = np.empty(np.broadcast(*columns).shape)
-    arguments = (pointer(flat(values, result.shape, np.int32)) for values in columns)
-    check(lib.cds_year_fractions(result.size, *arguments, pointer(result)))
-    return result
+    codes = DAY_COUNTS[day_count] if isinstance(day_count, str) else day_count
+    return for_each_row(lib.cds_year_fractions, np.float64, codes, start, end)

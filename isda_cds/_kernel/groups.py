@@ -1,44 +1,122 @@
-"""Contracts that share a timeline, and their dates."""
+"""What makes a contract's timeline: calendars, rate curves, and the groups of contracts that share one."""
 
 import enum
 import functools
-from collections.abc import Callable, Hashable, Sequence
-from typing import NamedTuple, cast
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from isda_cds._frozen import Frozen, lazy
+from isda_cds._kernel import native
 from isda_cds._kernel.columns import DAY_COUNTS
-from isda_cds._kernel.native import NO_DAY, Native, check, ffi, flat, lib, pointer
-from isda_cds._kernel.rates import Holidays, RateNodes
+from isda_cds._kernel.native import NO_DAY, Native, check, ffi, flat, ints, lib, new_struct
 from isda_cds._types import Floats, Ints, Real, Whole
 
-PROTECTION: dict[str, int] = {
-    "exact": lib.CDS_EXACT,
-    "daily": lib.CDS_DAILY,
-    "grid": lib.CDS_GRID,
-    "trapezoid": lib.CDS_TRAPEZOID,
-}
-ACCRUAL: dict[str, int] = {
-    "half_day": lib.CDS_ACCRUAL_HALF_DAY,
-    "exact": lib.CDS_ACCRUAL_EXACT,
-    "midpoint": lib.CDS_ACCRUAL_MIDPOINT,
-    "none": lib.CDS_ACCRUAL_NONE,
-    "markit_fix": lib.CDS_ACCRUAL_MARKIT_FIX,
-}
-STUBS: dict[str, int] = {
-    "short_front": lib.CDS_SHORT_FRONT,
-    "long_front": lib.CDS_LONG_FRONT,
-    "short_back": lib.CDS_SHORT_BACK,
-    "long_back": lib.CDS_LONG_BACK,
-}
-BUSINESS_DAYS: dict[str, int] = {
-    "following": lib.CDS_FOLLOWING,
-    "modified_following": lib.CDS_MODIFIED_FOLLOWING,
-    "none": lib.CDS_UNMOVED,
-}
+
+class Holidays:
+    """Holidays as ascending day numbers. Weekends need not be listed."""
+
+    def __init__(self, days: Sequence[int]) -> None:
+        self._days = list(days)
+        self.struct = new_struct("cds_calendar *", len(days), ffi.new("int32_t[]", self._days))
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return Holidays, (self._days,)
+
+
+class RateNodes:
+    """Days from the trade date on, and their log discount factors.
+
+    A `flat` curve has one rate for all time, so its last node is arbitrary and not a market date.
+    """
+
+    __slots__ = ("_memory", "struct")
+
+    def __init__(self, days: list[int], log_discount: list[float], flat: bool = False) -> None:
+        self._memory: tuple[Native, ...] = ffi.new("int32_t[]", days), ffi.new("double[]", log_discount)
+        self.struct: Native = ffi.new("cds_rate_curve *", [len(days), *self._memory, flat])
+
+    @property
+    def flat(self) -> bool:
+        return bool(self.struct.flat)
+
+    @property
+    def days(self) -> Ints:
+        return np.frombuffer(ffi.buffer(self.struct.days[0 : self.struct.count]), np.int32).copy()
+
+    @property
+    def log_discount(self) -> Floats:
+        return np.frombuffer(ffi.buffer(self.struct.log_discount[0 : self.struct.count])).copy()
+
+    def _as_lists(self) -> tuple[list[int], list[float], bool]:
+        struct = self.struct
+        return ffi.unpack(struct.days, struct.count), ffi.unpack(struct.log_discount, struct.count), self.flat
+
+    def from_day(self, day: int) -> "RateNodes":
+        """Return the same discount factors by term, from another trade date."""
+        days, log_discount, is_flat = self._as_lists()
+        return RateNodes([each + day - days[0] for each in days], log_discount, is_flat)
+
+    def log_discount_at(self, days: Whole) -> Real:
+        if type(days) is int:
+            return lib.cds_log_discount_one(self.struct, days)  # type: ignore[no-any-return]
+        return native.for_each_row(functools.partial(lib.cds_log_discount, self.struct), np.float64, days)
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, RateNodes) and self._as_lists() == other._as_lists())
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return RateNodes, self._as_lists()
+
+
+# Of each, shortest first: months, days, months in a period or 0, day count, and the position of its rate.
+Instruments = tuple[tuple[int, int, int, int, int], ...]
+
+
+def quotes_struct(
+    day: int, spot_from: int, spot_lag: int, holidays: Holidays, terms: Instruments, rates: Sequence[float]
+) -> Native:
+    """Return one day's instruments and their rates. Spot is `spot_lag` business days after `spot_from`."""
+    if len(rates) != len(terms):
+        check(lib.CDS_BAD_ARGUMENT)
+    tables = holidays.struct, fixed_struct("cds_instrument[]", terms), ffi.new("double[]", rates)
+    return new_struct("cds_rate_quotes *", day, spot_from, spot_lag, len(rates), *tables)
+
+
+def solve_nodes(quotes: list[Native], shifts: list[float], only: int | None = None) -> list[RateNodes | int]:
+    """Return each day's nodes, or the position of the rate that no discount factor fits.
+
+    Each day's shift is added to all its rates, or only to the one at position `only`.
+    """
+    count, position = len(quotes), -1 if only is None else only
+    room = count + sum([each.count for each, _ in zip(quotes, shifts, strict=True)])
+    curves, failed = ffi.new("cds_rate_curve[]", count), ffi.new("int32_t[]", count)
+    memory = ffi.new("int32_t[]", room), ffi.new("double[]", room), curves
+    check(lib.cds_solve_rate_curves(count, quotes, shifts, position, room, *memory, failed))
+
+    def nodes_at(at: int) -> RateNodes:
+        solved = object.__new__(RateNodes)
+        solved._memory, solved.struct = memory, curves + at
+        return solved
+
+    return [nodes_at(at) if rate < 0 else rate for at, rate in enumerate(failed)]
+
+
+def _codes(names: str, prefix: str = "CDS_") -> dict[str, int]:
+    """Return the kernel's constants by the names that users write."""
+    return {name: getattr(lib, prefix + name.upper()) for name in names.split()}
+
+
+PROTECTION = _codes("exact daily grid trapezoid")
+ACCRUAL = _codes("half_day exact midpoint none markit_fix", "CDS_ACCRUAL_")
+STUBS = _codes("short_front long_front short_back long_back")
+BUSINESS_DAYS = _codes("following modified_following") | {"none": lib.CDS_UNMOVED}
 MONTH_FRONT_STUB: int = lib.CDS_MONTH_FRONT  # short, unless that would be under 29 days
 USUAL_CALENDAR: int = lib.CDS_USUAL_CALENDAR
-_FEW_GROUPS = 1000
+MANY_NODES = 500  # with more, one row may take long enough to need a thread that Ctrl-C can stop
+_FEW_GROUPS = 1000  # so many timelines, none longer than this many days, make a brief call
 _SHORT_LIFE = 11 * 365
 
 
@@ -127,30 +205,16 @@ _ELAPSED = _record(Elapsed._fields, doubles=1)
 _PERIODS = _record(Periods._fields, doubles=1)
 
 
-@functools.lru_cache(maxsize=256)
-def _terms_struct(schedule: Hashable) -> Native:
-    return ffi.new("cds_terms *", schedule)
-
-
-terms_struct = cast(Callable[[Schedule], Native], _terms_struct)  # for a schedule without arrays
-
-
-@functools.lru_cache(maxsize=256)
-def model_struct(scheme: Scheme) -> Native:
-    return ffi.new("cds_model *", scheme)
+# The C form of a tuple that holds no arrays, such as a `Scheme`.
+fixed_struct: Callable[[str, tuple[object, ...]], Native] = functools.lru_cache(maxsize=256)(ffi.new)
 
 
 def _pointers(kind: str, parts: Sequence[RateNodes | Holidays | None]) -> Native:
     return ffi.new(kind, [each.struct if each else ffi.NULL for each in parts])
 
 
-def _of_each(column: Whole, size: int) -> Native:
-    if size == 1 and type(column) is int:
-        return ffi.new("int32_t *", column)
-    return pointer(flat(column, (size,), np.int32))
-
-
-class Groups(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Groups(Frozen):
     """The fields of cds_groups. A plain number applies to every group."""
 
     curves: Sequence[RateNodes | None]
@@ -162,59 +226,46 @@ class Groups(NamedTuple):
     model: Scheme
     own_calendars: Sequence[Holidays | None] = ()
 
-    @property
+    @lazy
     def size(self) -> int:
         columns = self.curve, self.maturity, self.start, *self.schedule
         arrays = [column for column in columns if type(column) is np.ndarray]
         return np.broadcast(*arrays).size if arrays else 1
 
-    @property
-    def slow(self) -> bool:
-        """Whether a timeline may have thousands of pieces."""
-        return self.model.step_days > 0 or any(
-            curve and curve.struct.count > 500 for curve in self.curves[:1]
-        )
+    @lazy
+    def struct(self) -> Native:
+        size, curves, usual, own = self.size, self.curves, self.calendars, self.own_calendars
+        columns = [ints(each, (size,)) for each in (self.curve, self.maturity, self.start)]
+        if np.ndarray in map(type, self.schedule):
+            table = np.column_stack([flat(each, (size,), np.int32) for each in self.schedule])
+            terms = ffi.from_buffer("cds_terms[]", table), 1
+        else:  # with a stride of 0, all groups share them
+            terms = fixed_struct("cds_terms *", self.schedule), 0
+        markets = len(curves), _pointers("cds_rate_curve *[]", curves), _pointers("cds_calendar *[]", usual)
+        rules = len(own), _pointers("cds_calendar *[]", own), fixed_struct("cds_model *", self.model)
+        return new_struct("cds_groups *", size, *columns, *terms, *markets, *rules, keep=(curves, usual, own))
 
-    @property
-    def brief(self) -> bool:
-        """Whether the timelines are few and short."""
-        first = self.curves[0] if len(self.curves) == 1 else None
-        if first is None or not 0 < self.size <= _FEW_GROUPS:
-            return False
-        return bool(np.max(self.maturity) - first.struct.days[0] <= _SHORT_LIFE)
+    def run(self, function: Native, *structs: Native, rows: int, threads: int, slow: bool = False) -> bool:
+        """Make a call on these groups, and return whether some rows failed."""
+        first = self.curves[0] if self.curves else None
+        slow = slow or self.model.step_days > 0 or bool(first and first.struct.count > MANY_NODES)
+        brief = False
+        if first and rows >= native.THREAD_MIN_ROWS and len(self.curves) == 1 and self.size <= _FEW_GROUPS:
+            brief = np.max(self.maturity, initial=NO_DAY) - first.struct.days[0] <= _SHORT_LIFE
+        return native.run(function, *structs, rows=rows, threads=threads, slow=slow, brief=brief)
 
     def pick(self, group: Whole) -> "Groups":
         """Return the groups at some positions, or the one at a position."""
-        size = self.size
 
         def picked(column: Whole) -> Whole:
             if not isinstance(column, np.ndarray):
                 return column
-            values = flat(column, (size,), np.int32)[group]
+            values = flat(column, (self.size,), np.int32)[group]
             return values if np.ndim(values) else int(values)
 
-        maturity = picked(np.asarray(self.maturity))
+        curve, maturity, start = map(picked, (self.curve, np.asarray(self.maturity), self.start))
         schedule = Schedule._make(map(picked, self.schedule))
-        return self._replace(
-            curve=picked(self.curve), maturity=maturity, start=picked(self.start), schedule=schedule
-        )
-
-    def struct(self) -> tuple[Native, object]:
-        """Return the C struct, and what must be kept alive while it is in use."""
-        size = self.size
-        parts = (
-            _of_each(self.curve, size),
-            _of_each(self.maturity, size),
-            _of_each(self.start, size),
-            *self._terms(size),
-            len(self.curves),
-            _pointers("cds_rate_curve *[]", self.curves),
-            _pointers("cds_calendar *[]", self.calendars),
-            len(self.own_calendars),
-            _pointers("cds_calendar *[]", self.own_calendars),
-            model_struct(self.model),
-        )
-        return ffi.new("cds_groups *", [size, *parts]), (self, parts)
+        return self._with(curve=curve, maturity=maturity, start=start, schedule=schedule)
 
     def timeline(self) -> Timeline:
         """Return the only group."""
@@ -222,48 +273,29 @@ class Groups(NamedTuple):
         if schedule.calendar != USUAL_CALENDAR:
             holidays, schedule = self.own_calendars[int(schedule.calendar)], schedule._replace(calendar=0)
         market = curve.struct if curve else ffi.NULL, holidays.struct if holidays else ffi.NULL
-        return *market, terms_struct(schedule), model_struct(self.model), self.maturity, self.start
+        rules = fixed_struct("cds_terms *", schedule), fixed_struct("cds_model *", self.model)
+        return *market, *rules, self.maturity, self.start
 
     def dates(self, *, count_periods: bool = True) -> GroupDates:
         """Without `count_periods`, which is faster, `periods` tells only whether there are any."""
-        struct, _keep_alive = self.struct()
-        dates = np.empty(struct.count, _DATES)
-        check(lib.cds_group_dates(struct, count_periods, ffi.from_buffer("cds_dates[]", dates)))
+        dates = np.empty(self.size, _DATES)
+        check(lib.cds_group_dates(self.struct, count_periods, ffi.from_buffer("cds_dates[]", dates)))
         return GroupDates._make(dates[field] for field in GroupDates._fields)
 
-    def elapsed(
-        self, group: Whole, until: Whole, trade_day: Whole = NO_DAY, *, paid: bool = False
-    ) -> Elapsed:
-        """Sum each row's remaining periods that end, or are `paid`, by a day.
-
-        A row's `trade_day` takes the place of its curve's.
-        """
-        if np.ndim(group) and np.ndim(until) == np.ndim(trade_day) == 0 and np.size(group) > self.size:
-            of_groups = self.elapsed(np.arange(self.size, dtype=np.int32), until, trade_day, paid=paid)
+    def elapsed(self, group: Whole, until: Whole, day: Whole = NO_DAY, *, paid: bool = False) -> Elapsed:
+        """Sum each row's remaining periods that end, or are `paid`, by `until`. `day` replaces the trade date."""
+        if np.ndim(group) and np.ndim(until) == np.ndim(day) == 0 and np.size(group) > self.size:
+            of_groups = self.elapsed(np.arange(self.size, dtype=np.int32), until, day, paid=paid)
             return Elapsed._make(column.take(group) for column in of_groups)
-        struct, _keep_alive = self.struct()
-        rows = np.empty(np.broadcast(group, trade_day, until).shape, _ELAPSED)
+        rows = np.empty(np.broadcast(group, day, until).shape, _ELAPSED)
         if rows.size:
-            columns = [pointer(flat(each, rows.shape, np.int32)) for each in (group, trade_day, until)]
+            columns = [ints(each, rows.shape) for each in (group, day, until)]
             results = ffi.from_buffer("cds_elapsed[]", rows.reshape(-1))
-            check(lib.cds_elapsed_periods(struct, rows.size, *columns, paid, results))
+            check(lib.cds_elapsed_periods(self.struct, rows.size, *columns, paid, results))
         return Elapsed._make(rows[field] for field in Elapsed._fields)
 
     def all_periods(self) -> Periods:
         """Return every group's periods that end after step-in."""
-        struct, _keep_alive = self.struct()
         periods = np.empty(int(np.sum(self.dates().periods)), _PERIODS)
-        check(lib.cds_group_periods(struct, periods.size, ffi.from_buffer("cds_period[]", periods)))
+        check(lib.cds_group_periods(self.struct, periods.size, ffi.from_buffer("cds_period[]", periods)))
         return Periods._make(periods[field] for field in Periods._fields)
-
-    def periods(self, group: int) -> Periods:
-        return self.pick(group).all_periods()
-
-    def _terms(self, size: int) -> tuple[Native, int]:
-        """Return the terms and their stride."""
-        if np.ndarray not in map(type, self.schedule):
-            return terms_struct(self.schedule), 0
-        table = np.empty((size, len(self.schedule)), np.int32)
-        for at, column in enumerate(self.schedule):
-            table[:, at] = column
-        return ffi.from_buffer("cds_terms[]", table), 1

@@ -1,13 +1,16 @@
-"""The compiled library, its constants and its failures."""
+"""The compiled library: its constants, its instruction set, and how a call is made."""
 
+import functools
+import itertools
 import os
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from isda_cds._kernel.memory import Scalar, empty
-from isda_cds._types import Array, Real, Shape
+from isda_cds._types import Array, Real, Shape, Whole
+from isda_cds.errors import InputError
 
 try:
     from isda_cds._kernel import _native  # type: ignore[attr-defined]
@@ -32,18 +35,48 @@ FIT_MIN_ROWS: int = lib.CDS_FIT_MIN_ROWS
 TOO_LOW: int = lib.CDS_ROW_TOO_LOW
 TOO_HIGH: int = lib.CDS_ROW_TOO_HIGH
 
-_POINTER_TYPES: dict[object, Native] = {
-    np.dtype(np.float64): ffi.typeof("double[]"),
-    np.dtype(np.int32): ffi.typeof("int32_t[]"),
-    np.dtype(np.uint8): ffi.typeof("uint8_t[]"),
-}
+_C_TYPES = {"float64": "double[]", "int32": "int32_t[]", "uint8": "uint8_t[]"}
+_POINTER_TYPES = {np.dtype(name): ffi.typeof(kind) for name, kind in _C_TYPES.items()}
+
+_SIMD_CODES = {"scalar": lib.CDS_SCALAR, "avx2": lib.CDS_AVX2, "avx512": lib.CDS_AVX512, "neon": lib.CDS_NEON}
+AVAILABLE = tuple(name for name, code in _SIMD_CODES.items() if lib.cds_supports(code))
+_REQUESTED = os.environ.get("ISDA_CDS_SIMD", "").strip().lower()
+
+# Below this many rows a call is over before anyone could interrupt it, and a thread costs more than it saves.
+THREAD_MIN_ROWS = 20_000
+_BRIEF_ROWS = 2_000_000  # the limit instead, for one thread on a few short timelines
+# Slices start on a multiple of every vector width, so the same rows share a vector however the call is split.
+_ALIGNMENT = 8
+
+
+class KernelInfo(NamedTuple):
+    """The instruction set in use and those that this CPU and build have: scalar, avx2, avx512, neon."""
+
+    simd: str
+    available: tuple[str, ...]
+
+
+def kernel_info() -> KernelInfo:
+    """Report the instruction set in use: the widest there is, or `ISDA_CDS_SIMD` as set before import."""
+    if _REQUESTED and _REQUESTED not in AVAILABLE:
+        advice = f"use {' or '.join(AVAILABLE)}, or unset it"
+        raise InputError(f"ISDA_CDS_SIMD is {_REQUESTED!r}, which cannot run here; {advice}")
+    return KernelInfo(_REQUESTED or AVAILABLE[-1], AVAILABLE)
+
+
+@functools.cache
+def simd() -> int:
+    return int(_SIMD_CODES[kernel_info().simd])
+
+
+def new_struct(kind: str, *fields: object, keep: object = None) -> Native:
+    """Return a C struct that keeps alive all that its fields point to, and `keep` too."""
+    return ffi.gc(ffi.new(kind, fields), lambda _, _keep_alive=(fields, keep): None)
 
 
 def pointer(array: Array | None) -> Native:
-    """Point at a contiguous array. The result keeps the array alive, but a struct that holds it does not."""
-    if array is None:
-        return ffi.NULL
-    return ffi.from_buffer(_POINTER_TYPES[array.dtype], array)
+    """Point at a contiguous array. The result keeps the array alive."""
+    return ffi.NULL if array is None else ffi.from_buffer(_POINTER_TYPES[array.dtype], array)
 
 
 def flat(values: ArrayLike, shape: Shape, dtype: type[Scalar]) -> NDArray[Scalar]:
@@ -54,6 +87,12 @@ def flat(values: ArrayLike, shape: Shape, dtype: type[Scalar]) -> NDArray[Scalar
     full = empty(shape, dtype)
     full[...] = array
     return full.ravel()
+
+
+def ints(values: ArrayLike, shape: Shape) -> Native:
+    """Point at a day or a code for every row."""
+    is_one = type(values) is int and shape in ((), (1,))
+    return ffi.new("int32_t[]", [values]) if is_one else pointer(flat(values, shape, np.int32))
 
 
 def column(values: Real | None, shape: Shape) -> list[Native]:
@@ -68,7 +107,56 @@ def column(values: Real | None, shape: Shape) -> list[Native]:
 
 
 def check(outcome: int) -> None:
+    """Raise if a whole call failed. Rows that fail alone have NaN."""
     if outcome == lib.CDS_NO_MEMORY:
         raise MemoryError("the pricing kernel ran out of memory")
-    if outcome:
+    if outcome and outcome != lib.CDS_SOME_ROWS_FAILED:
         raise RuntimeError(f"the pricing kernel refused a call (code {outcome}); this is a bug in isda-cds")
+
+
+def for_each_row(function: Native, dtype: type[Scalar], *columns: Whole) -> NDArray[Scalar]:
+    """Call `function(count, *columns, result)` on days or codes that broadcast together."""
+    result = empty(np.broadcast(*columns).shape, dtype)
+    if result.size:
+        check(function(result.size, *(ints(each, result.shape) for each in columns), pointer(result)))
+    return result
+
+
+def run(
+    function: Native, *arguments: Native, rows: int, threads: int = 1, slow: bool = False, brief: bool = False
+) -> bool:
+    """Call `function(task, *arguments)` on slices of the rows, and return whether some rows failed.
+
+    A long call runs on threads, so that Ctrl-C can stop it. `slow` says that a row may take very long, and
+    `brief` that none takes a microsecond.
+    """
+    if rows < (2 if slow else _BRIEF_ROWS if brief and threads == 1 else THREAD_MIN_ROWS):
+        if outcome := rows and function(ffi.new("cds_task *", [simd(), 0, rows]), *arguments):
+            check(outcome)
+        return bool(outcome)
+
+    import threading  # here, to keep the package's import short
+
+    stop = ffi.new("int32_t *")
+    edges = [rows * i // threads // _ALIGNMENT * _ALIGNMENT for i in range(threads)] + [rows]
+    outcomes: list[int] = []
+
+    # After Ctrl-C the caller returns before its threads stop. Through this function they keep the arguments alive.
+    def work(task: Native) -> None:
+        outcomes.append(function(task, *arguments))
+
+    tasks = [new_struct("cds_task *", simd(), first, last, stop) for first, last in itertools.pairwise(edges)]
+    # Python handles signals only between bytecodes, so even a single slice runs on a worker while this one waits.
+    workers = [threading.Thread(target=work, args=(task,)) for task in tasks]
+    try:
+        for worker in workers:
+            worker.start()
+        for worker in workers:
+            while worker.is_alive():
+                worker.join(0.2)  # an endless wait cannot be interrupted on Windows
+    except BaseException:
+        stop[0] = 1
+        raise
+    for outcome in outcomes:
+        check(outcome)
+    return any(outcomes)

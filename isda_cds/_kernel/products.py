@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds._kernel import simd, tasks
+from isda_cds._kernel import native
 from isda_cds._kernel.columns import DAY_COUNTS
-from isda_cds._kernel.groups import Groups
+from isda_cds._kernel.groups import Groups, RateNodes
 from isda_cds._kernel.memory import empty
-from isda_cds._kernel.native import Native, check, column, ffi, flat, lib, pointer
+from isda_cds._kernel.native import Native, check, column, ffi, flat, ints, lib, new_struct, pointer, simd
 from isda_cds._kernel.pricing import HazardNodes
-from isda_cds._kernel.rates import RateNodes
 from isda_cds._types import Floats, Indices, Ints, Real, Shape, Whole
 
 ICMA = "ACT/ACT ICMA"
@@ -36,10 +35,10 @@ class Bonds(NamedTuple):
     def prices(self, shape: Shape, curves: HazardNodes, name: Whole) -> tuple[Real, Real]:
         """Return clean prices and accrued coupons, in percent of par. Row i is on curve name[i]."""
         if not shape:
-            one = lib.cds_value_bond_one(simd.chosen(), self.curve.struct, *self[1:], curves.struct)
+            one = lib.cds_value_bond_one(simd(), self.curve.struct, *self[1:], curves.struct)
             check(one.outcome)
             return one.clean_price, one.accrued
-        names = pointer(flat(name, shape, np.int32))
+        names = ints(name, shape)
         return self._run(lib.cds_value_bonds, shape, curves.struct, names)
 
     def hazard_rates(self, shape: Shape, price: Real, *, is_dirty: bool) -> tuple[Floats, Floats]:
@@ -49,10 +48,10 @@ class Bonds(NamedTuple):
     def _run(self, function: Callable[..., int], shape: Shape, *arguments: object) -> tuple[Floats, Floats]:
         result, accrued = empty(shape, np.float64), empty(shape, np.float64)
         if rows := math.prod(shape):
-            maturity = pointer(flat(self.maturity, shape, np.int32))
+            maturity = ints(self.maturity, shape)
             columns = maturity, column(self.coupon, shape), column(self.recovery, shape), pointer(accrued)
-            bonds = ffi.new("cds_bonds *", [rows, self.curve.struct, *self[1:5], *columns])
-            tasks.run(function, [bonds, *arguments, pointer(result)], (self, columns), rows, 1)
+            bonds = new_struct("cds_bonds *", rows, self.curve.struct, *self[1:5], *columns, keep=self)
+            native.run(function, bonds, *arguments, pointer(result), rows=rows)
         return result, accrued
 
 
@@ -72,18 +71,16 @@ class Exercise(NamedTuple):
 
 
 @functools.cache
-def _rule() -> tuple[Native, object]:
-    """Return the Gauss-Legendre rule as a cds_rule, and the arrays that it points to."""
-    nodes, weights = np.polynomial.legendre.leggauss(_LEGENDRE_NODES)
-    arrays = pointer((nodes + 1) / 2), pointer(weights / 2)
-    return ffi.new("cds_rule *", [_LEGENDRE_NODES, *arrays]), arrays
+def _rule() -> Native:
+    """Return the Gauss-Legendre rule as a cds_rule."""
+    points, weights = np.polynomial.legendre.leggauss(_LEGENDRE_NODES)
+    return new_struct("cds_rule *", _LEGENDRE_NODES, pointer((points + 1) / 2), pointer(weights / 2))
 
 
 def time_value(exercise: Exercise, deviation: Real, threads: int = 1) -> Real:
     """Return the mean payoff less the payoff at the forward; NaN where no spread gives the forward."""
     if np.ndarray not in map(type, (*exercise, deviation)):
-        rule, _keep_alive = _rule()
-        return lib.cds_time_value_one(simd.chosen(), rule, *exercise, deviation)  # type: ignore[no-any-return]
+        return lib.cds_time_value_one(simd(), _rule(), *exercise, deviation)  # type: ignore[no-any-return]
     return _run_options([*exercise, deviation, None], threads)
 
 
@@ -104,10 +101,9 @@ def _each(function: Native, values: Real) -> Floats:
 
 def _run_options(columns: list[Real | None], threads: int) -> Floats:
     shape = np.broadcast_shapes(*(np.shape(each) for each in columns if each is not None))
-    result, rule = empty(shape, np.float64), _rule()
-    fields = [result.size, *(column(each, shape) for each in columns), rule[0][0], pointer(result)]
-    if result.size:
-        tasks.run(lib.cds_value_options, [ffi.new("cds_options *", fields)], fields, result.size, threads)
+    result = empty(shape, np.float64)
+    fields = result.size, *(column(each, shape) for each in columns), _rule()[0], pointer(result)
+    native.run(lib.cds_value_options, new_struct("cds_options *", *fields), rows=result.size, threads=threads)
     return result
 
 
@@ -127,11 +123,10 @@ class Caps(NamedTuple):
 
 def level_weights(groups: Groups, trade_day: int, most_periods: int) -> tuple[Ints, Floats]:
     """Return each group's days, and the two legs' weights on them. A short schedule repeats its last day."""
-    struct, _keep_alive = groups.struct()
-    days = np.full((struct.count, most_periods + 1), trade_day, np.int32)
+    days = np.full((groups.size, most_periods + 1), trade_day, np.int32)
     weights = np.zeros((2, *days.shape))
     tables = ffi.new("cds_level_weights *", [days.shape[1], pointer(days), *map(pointer, weights)])
-    check(lib.cds_weigh_levels(simd.chosen(), struct, tables))
+    check(lib.cds_weigh_levels(simd(), groups.struct, tables))
     return days, weights
 
 
@@ -143,7 +138,7 @@ def thresholds(chance: Floats) -> Floats:
 def shortfalls(threshold: Floats, amount: Floats, caps: Caps, threads: int) -> Floats:
     """Return, by cap and day, the mean of max(cap - L, 0). `threshold` is a table of (days, members)."""
     result, order = np.zeros((len(caps.cap), len(threshold))), _commonest_first(amount)
-    _run_pool(lib.cds_pool_shortfalls, threshold[:, order], amount[order], caps, [pointer(result)], threads)
+    _run_pool(lib.cds_pool_shortfalls, threshold[:, order], amount[order], caps, pointer(result), threads)
     return result
 
 
@@ -152,7 +147,7 @@ def member_effects(threshold: Floats, other: Floats, amount: Floats, caps: Caps,
     threshold, and the shortfall if it had defaulted."""
     effects, order = np.zeros((2, len(caps.cap), *threshold.shape)), _commonest_first(amount)
     tables = [pointer(flat(other[:, order], other.shape, np.float64)), *map(pointer, effects)]
-    results = [ffi.new("cds_member_effects *", tables), tables]
+    results = new_struct("cds_member_effects *", *tables)
     _run_pool(lib.cds_pool_member_effects, threshold[:, order], amount[order], caps, results, threads)
     effects[..., order] = effects.copy()
     return effects
@@ -169,9 +164,8 @@ def _commonest_first(amount: Floats) -> Indices | slice:
 def _run_pool(
     entry: Native, threshold: Floats, amount: Floats, caps: Caps, out: Native, threads: int
 ) -> None:
-    """`out` lists the entry's last argument, and then all that it points to."""
     columns = [pointer(flat(each, each.shape, np.float64)) for each in (threshold, amount, *caps)]
-    pool = ffi.new("cds_pool *", [*threshold.shape, *columns[:2]])
-    rows = ffi.new("cds_caps *", [len(caps.cap), *columns[2:]])
+    pool = new_struct("cds_pool *", *threshold.shape, *columns[:2])
+    rows = new_struct("cds_caps *", len(caps.cap), *columns[2:])
     slow = threshold.size * (caps.cap / caps.unit).sum() > _LONG_WORK
-    tasks.run(entry, (pool, rows, out[0]), (columns, out), len(threshold), threads, slow=slow)
+    native.run(entry, pool, rows, out, rows=len(threshold), threads=threads, slow=slow)

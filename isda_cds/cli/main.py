@@ -15,7 +15,7 @@ from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout, suppress
 
 from isda_cds._files import one_run
-from isda_cds._kernel.simd import kernel_info
+from isda_cds._kernel.native import kernel_info
 from isda_cds._printable import PrintableStream
 from isda_cds._version import __version__
 from isda_cds.cli.flags import Parser

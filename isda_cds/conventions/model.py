@@ -8,7 +8,7 @@ from isda_cds._frozen import Frozen, lazy
 from isda_cds._inputs.dates import spelt_period
 from isda_cds._inputs.status import shown
 from isda_cds._inputs.values import choice, instance
-from isda_cds._kernel.groups import ACCRUAL, PROTECTION, Scheme, model_struct
+from isda_cds._kernel.groups import ACCRUAL, PROTECTION, Scheme, fixed_struct
 from isda_cds._kernel.native import Native
 from isda_cds._limits import MAX_YEARS
 from isda_cds.conventions.currencies import CALENDARS
@@ -61,7 +61,7 @@ class Model(Frozen):
 
     @lazy
     def _struct(self) -> Native:
-        return model_struct(scheme_of(self))
+        return fixed_struct("cds_model *", scheme_of(self))
 
 
 @functools.lru_cache(maxsize=256)

@@ -12,7 +12,7 @@ from isda_cds._inputs.dates import TENOR, parse_date_or_tenor, parse_day, read_d
 from isda_cds._inputs.status import shown
 from isda_cds._inputs.values import instance
 from isda_cds._kernel.columns import add_months
-from isda_cds._kernel.groups import BUSINESS_DAYS, MONTH_FRONT_STUB, STUBS, Schedule, terms_struct
+from isda_cds._kernel.groups import BUSINESS_DAYS, MONTH_FRONT_STUB, STUBS, Schedule, fixed_struct
 from isda_cds._kernel.native import NO_DAY, Native
 from isda_cds._types import Ints, Whole
 
@@ -36,7 +36,7 @@ class Convention(Frozen):
 
     @lazy
     def _struct(self) -> Native:
-        return terms_struct(self._schedule)
+        return fixed_struct("cds_terms *", self._schedule)
 
     @property
     def _has_fixed_coupon(self) -> bool:

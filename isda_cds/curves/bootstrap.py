@@ -1,28 +1,27 @@
 """From term structures of quotes to credit curves."""
 
+import datetime
+import functools
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar, get_args, overload
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, get_args, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
-from isda_cds._inputs.arrays import Labelled, as_array, common_shape, shared_index
-from isda_cds._inputs.labels import check_names, labels_of, names_in
-from isda_cds._inputs.status import Fault, report, shown, warn_of_fractions
-from isda_cds._inputs.values import (
-    COUPON,
-    POINTS,
-    RECOVERY,
-    SPREAD,
-    Range,
-    check_keywords,
-    choice,
-    must_raise,
-    read_number,
-    read_numbers,
-    read_threads,
-    with_keywords,
-)
+from isda_cds._frozen import read_only
+from isda_cds._inputs import values
+from isda_cds._inputs.arrays import as_array, common_shape, is_missing, parse_each, shared_index
+from isda_cds._inputs.coded import Coded, combine
+from isda_cds._inputs.dates import code_days, parse_optional_day, read_days
+from isda_cds._inputs.labels import check_dates, check_names, check_row_dates, labels_of, names_in
+from isda_cds._inputs.status import Fault, raise_first, report, warn_of_fractions
+from isda_cds._inputs.values import Range, choice, must_raise, read_number, read_numbers, read_threads
+from isda_cds._kernel.columns import distinct_rows
+from isda_cds._kernel.native import LAST_DAY, MAX_LIFE, NO_DAY
+from isda_cds._limits import MAX_PILLARS, MAX_YEARS
 from isda_cds._types import (
+    Bools,
     DateOrMany,
     Errors,
     Floats,
@@ -41,18 +40,15 @@ from isda_cds._types import (
     TextOrMany,
     Whole,
 )
-from isda_cds.conventions.model import Model
-from isda_cds.conventions.schedules import STANDARD, Convention
-from isda_cds.conventions.terms import (
-    SCHEDULE_TERMS,
-    ScheduleOfMany,
-)
+from isda_cds.conventions.model import Model, read_model
+from isda_cds.conventions.schedules import PRE_2009, STANDARD, TEXTBOOK, Convention, read_convention
+from isda_cds.conventions.terms import NO_OWN_TERMS, SCHEDULE_TERMS, ScheduleOfMany, read_own_terms
 from isda_cds.curves.credit_curve import ASSUMED_RECOVERY, AnyRates, CreditCurve, per_name
-from isda_cds.curves.credit_quotes import CreditQuotes, Failures, Interpolation
-from isda_cds.curves.pillars import Pillars, read_pillars
-from isda_cds.curves.rate_history import DailyRates
-from isda_cds.curves.smooth import USUAL_SMOOTHING
-from isda_cds.curves.stored import read_stored_convention, read_stored_model
+from isda_cds.curves.credit_quotes import USUAL_SMOOTHING, CreditQuotes, Failures, Interpolation
+from isda_cds.curves.groups import PillarTerms, terms_at
+from isda_cds.curves.nodes import check_count, node_order
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_history import DailyRates, Rates, RowRates, choose_rates
 from isda_cds.errors import InputError
 
 if TYPE_CHECKING:
@@ -85,11 +81,10 @@ if TYPE_CHECKING:
     _Arrays = _Keywords[NumberOrMany, NumberOrMany]
 
 
+_KINDS = ("spread_bp", "quoted_spread_bp", "points_upfront", "price")
 _SMOOTHING = Range(1e-9, 1e9, "it is a positive weight from 1e-9 to 1e9, such as 0.001")
-_NEGATIVE_HAZARDS = get_args(NegativeHazard)
-_INTERPOLATIONS = get_args(Interpolation)
-_SCALARS = {type(None), str, int, float, type(ASSUMED_RECOVERY)}
-_UNLABELLED = {*_SCALARS, list, tuple, np.ndarray}
+_NEGATIVE_HAZARDS, _INTERPOLATIONS = get_args(NegativeHazard), get_args(Interpolation)
+_CONVENTIONS = {repr(each): each for each in (STANDARD, PRE_2009, TEXTBOOK)}
 
 
 @overload
@@ -98,7 +93,7 @@ def bootstrap(rates: AnyRates, tenors: DateOrMany, **given: "Unpack[_OneName]") 
 def bootstrap(rates: AnyRates, tenors: DateOrMany, **given: "Unpack[_ManyNames]") -> CreditCurve[Many]: ...
 @overload
 def bootstrap(rates: AnyRates, tenors: DateOrMany, **given: "Unpack[_Arrays]") -> CreditCurve: ...
-@with_keywords({name: term.default for name, term in SCHEDULE_TERMS.items()})
+@values.with_keywords({name: term.default for name, term in SCHEDULE_TERMS.items()})
 def bootstrap(
     rates: AnyRates,
     tenors: DateOrMany,
@@ -153,254 +148,309 @@ def bootstrap(
         terms: the pillars' `start`, `frequency` and other terms of a `Contract`'s schedule, each for all
             tenors or for every one. The curve's `par_spread_bp` is on the same terms.
     """
-    check_keywords("bootstrap", terms, SCHEDULE_TERMS)
-    convention, model = read_stored_convention(convention), read_stored_model(model)
-    raises = must_raise(errors)
-    kinds = {
-        "spread_bp": spread_bp,
-        "quoted_spread_bp": quoted_spread_bp,
-        "points_upfront": points_upfront,
-        "price": price,
-    }
-    given = {field: value for field, value in kinds.items() if value is not None}
-    if not given:
-        raise InputError(f"the quotes are missing; give {' or '.join(kinds)}")
-    choice("negative_hazard", negative_hazard, _NEGATIVE_HAZARDS)
-    choice("interpolation", interpolation, _INTERPOLATIONS)
-    weight = _read_smoothing(interpolation, smoothing)
-    by_row = {"trade_date": trade_date, "currency": currency}
-    pillars = read_pillars(rates, by_row, max_age_days, tenors, convention, model, terms)
-    table = _read_table(given, tenors, pillars, coupon_bp, recovery, names, by_row, raises)
-    for field, its_quotes in table.by_kind.items():
-        warn_of_fractions(field, its_quotes if "spread" in field else None)
-    warn_of_fractions("coupon_bp", table.coupon_bp)
+    values.check_keywords("bootstrap", terms, SCHEDULE_TERMS)
+    kinds = zip(_KINDS, (spread_bp, quoted_spread_bp, points_upfront, price), strict=True)
+    if not (given := {field: value for field, value in kinds if value is not None}):
+        raise InputError(f"the quotes are missing; give {' or '.join(_KINDS)}")
+    if choice("interpolation", interpolation, _INTERPOLATIONS) != "smooth" and smoothing is not None:
+        raise InputError.about("smoothing", "is given, but it applies only to interpolation='smooth'")
 
-    quotes = table.failures.blank(pillars.sorted(table.quotes))
-    market = pillars.rates
+    row_faults: list[Fault] = []
+    quote_faults: list[Fault] = []
+    market = _read_rates(rates, trade_date, currency, max_age_days, row_faults)
+    pillars = Pillars(market, tenors, *_read_rules(convention, model), terms)
+    table, kind = _read_quotes(given, pillars, quote_faults)
+    field = next(iter(given))
+    table, recoveries = per_name(field, table, recovery, row_faults)
+    shape, coupons = table.shape, _read_coupons(coupon_bp, tuple(given), table, kind, quote_faults)
+    by_row: dict[str, object] = {"trade_date": trade_date, "currency": currency, "names": names}
+    by_row |= {"recovery": recovery, "fixed_recovery": fixed_recovery}
+    labels, index = _read_labels({**given, "coupon_bp": coupon_bp}, by_row, pillars, shape)
+
+    failures, market = Failures(shape[:-1], labels, must_raise(errors)), pillars.rates
+    for fault in row_faults:
+        failures.add(fault)
+        if fault.field == "recovery":
+            recoveries = np.where(fault.rows, np.nan, recoveries)[()]
+    for fault in quote_faults:
+        failures.add(fault, pillars.days)
+    table = pillars.sorted(pillars.usable(field, table, failures))
+    is_one_day = isinstance(market, RateCurve) or not np.ndim(market.codes)
     if isinstance(market, DailyRates):
         if interpolation == "smooth":
-            raise InputError(
-                "interpolation is 'smooth', which fits one day's curves; for a panel use 'flat' or 'linear'",
-                field="interpolation",
-            )
-        market = market.recoded(np.broadcast_to(market.codes, quotes.shape[:-1]))
-    curves = CreditCurve._bootstrapped(
-        CreditQuotes(
-            market,
-            pillars.terms,
-            spread_bp=quotes,  # points and prices hold its place until they are converted
-            recovery=table.recovery,
-            fixed_recovery=_read_fixed_recovery(fixed_recovery, table),
-            coupon_bp=None if table.coupon_bp is None else pillars.sorted(table.coupon_bp),
-            as_given=None if table.coupon_bp is None else quotes,
-            quoted_as=tuple(given),
-            kind=pillars.sorted(table.kind) if isinstance(table.kind, np.ndarray) else 0,
-            interpolation=interpolation,
-            smoothing=weight,
-            negative_hazard=negative_hazard,
-        ),
-        table.failures,
-        read_threads(threads),
-        table.index,
-        default_recovery=recovery is ASSUMED_RECOVERY,
+            raise InputError.about("interpolation", "'smooth' fits one day's curves; use 'flat' or 'linear'")
+        market = market.recoded(np.broadcast_to(market.codes, failures.shape))
+    quotes = CreditQuotes(
+        market,
+        pillars.terms,
+        spread_bp=table,  # points and prices hold its place until they are converted
+        recovery=recoveries,
+        fixed_recovery=_read_fixed_recovery(fixed_recovery, failures.shape),
+        coupon_bp=None if coupons is None else pillars.sorted(coupons),
+        as_given=None if coupons is None else table,
+        quoted_as=tuple(given),
+        kind=kind if isinstance(kind, int) else pillars.sorted(np.broadcast_to(kind, shape)),
+        interpolation=interpolation,
+        smoothing=USUAL_SMOOTHING if smoothing is None else read_number("smoothing", smoothing, _SMOOTHING),
+        negative_hazard=choice("negative_hazard", negative_hazard, _NEGATIVE_HAZARDS),
     )
+    for field in given:
+        warn_of_fractions(field, quotes.of_kind(field) if "spread" in field else None)
+    warn_of_fractions("coupon_bp", coupons)
+    is_assumed = recovery is ASSUMED_RECOVERY
+    curves = CreditCurve._bootstrapped(quotes, failures, read_threads(threads), index, is_assumed=is_assumed)
     # One day that has no rates is held as a panel until here.
-    is_one_day = isinstance(pillars.rates, DailyRates) and not np.ndim(pillars.rates.codes)
-    return curves._on_one_day() if is_one_day else curves
+    return curves._on_one_day() if is_one_day and isinstance(market, DailyRates) else curves
 
 
-class _Table(NamedTuple):
-    """Tables are (pillars,) or (names, pillars), with the pillars in the caller's order."""
-
-    by_kind: Mapping[str, Floats]
-    quotes: Floats  # of every kind
-    kind: Whole  # of each quote, as a position among the kinds that were given
-    coupon_bp: Floats | None
-    recovery: Real
-    failures: Failures
-    index: Frame  # of the pandas inputs that have a row for each curve, or None
+def _read_rules(convention: Any, model: Any) -> tuple[Convention, Model]:
+    """Read a convention or its name, and a model or a dict of its arguments."""
+    if type(convention) is str:
+        convention = _CONVENTIONS[choice("convention", convention, _CONVENTIONS)]
+    if model is not None and isinstance(model, Mapping):
+        model = Model(**{choice("a key of model", key, asdict(Model())): each for key, each in model.items()})
+    return read_convention(convention), read_model(model)
 
 
-def _read_table(
-    given: Mapping[str, object],
-    tenors: object,
-    pillars: Pillars,
-    coupon_bp: object,
-    recovery: object,
-    names: object,
-    by_row: Mapping[str, object],
-    raises: bool,
-) -> _Table:
-    field = next(iter(given))
-    with_coupons = [each for each in given if each != "spread_bp"]
-    if coupon_bp is None and with_coupons:
-        raise InputError(
-            f"coupon_bp is missing; {with_coupons[0]} needs the contracts' coupons", field="coupon_bp"
+def _read_rates(
+    rates: AnyRates, trade_date: object, currency: object, max_age_days: int, faults: list[Fault]
+) -> RowRates:
+    """Return one curve for all rows, or each row's."""
+    days = None if trade_date is None else code_days("trade_date", trade_date, faults)
+    currencies = (
+        None if currency is None else parse_each("currency", currency, values.parse_currency, "", faults)
+    )
+    shape = common_shape({"trade_date": days and days.codes, "currency": currencies and currencies.codes})
+    market = choose_rates(rates, None, days, currencies, max_age_days, faults)
+    if isinstance(market, RateCurve):
+        return Coded(np.zeros(shape, np.int32) if shape else 0, [market]) if shape or faults else market
+    if not faults:
+        has_none = np.array([each is None for each in market.levels], bool)[market.codes]
+        report(faults, Fault("rates", has_none, "has no curve for that row", ()))
+    return market
+
+
+class Pillars:
+    """The pillars of a call, on its rates. In a panel, the arrays have a row for each name."""
+
+    rates: Rates
+    terms: PillarTerms
+    days: Ints  # in the caller's order
+    order: Ints | None  # their positions by date, or None if they are in order; one day's omit the past
+    refused: Bools | None  # those that cannot have a quote
+
+    def __init__(
+        self, rates: RowRates, tenors: object, convention: Convention, model: Model, own: Mapping[str, object]
+    ) -> None:
+        self.tenors, self._written = tenors, _read_tenors(tenors, convention)
+        if isinstance(rates, RateCurve) and isinstance(self._written, tuple):
+            self.rates, arranged = rates, _one_days_pillars(rates._day, self._written, convention, model)
+            self.terms, self.days, self.order, self.refused = arranged
+        else:
+            self._arrange_panel(DailyRates.of(rates), convention, model)
+        if own:
+            self._read_own_terms(own)
+
+    def _arrange_panel(self, rates: DailyRates, convention: Convention, model: Model) -> None:
+        """The rows with the same rates and tenors form a grid. A pillar that it leaves out keeps its column."""
+        lists = self._written if isinstance(self._written, Coded) else Coded(0, [self._written])
+        if len(common_shape({"trade_date": rates.codes, "a column of tenors": lists.codes})) > 1:
+            raise InputError.about("trade_date", "and currency must be single values or flat lists")
+        grid, (rates_at, list_at) = combine(rates, lists, only_used=True)
+        if np.size(rates_at):
+            self.rates = rates = rates.of_levels(np.ravel(rates_at), grid)
+            written = np.asarray(lists.levels, np.int32)[np.ravel(list_at)]
+        else:  # a panel with no rows still has a grid
+            self.rates = rates = DailyRates.of(Coded(grid, [None]))
+            written = np.full((1, np.shape(lists.levels)[-1]), NO_DAY, np.int32)
+
+        today = rates._day[:, None]
+        days = np.where(today == NO_DAY, NO_DAY, convention._maturity(today, written))
+        by_date, refused = days.argsort(kind="stable"), np.zeros(days.shape, bool)
+        np.put_along_axis(refused, by_date[:, 1:], np.diff(np.sort(days)) == 0, axis=-1)
+        refused |= days > np.minimum(today + MAX_LIFE, LAST_DAY)
+        is_kept = (days > today) & ~refused
+        order = np.tile(np.arange(days.shape[1], dtype=np.int32), (len(days), 1))
+        order[is_kept] = by_date[np.take_along_axis(is_kept, by_date, axis=-1)]
+        kept = np.where(is_kept, np.take_along_axis(days, order, axis=-1), NO_DAY).astype(np.int32)
+        self.terms = PillarTerms(kept, convention, model, {}, np.take_along_axis(written, order, axis=-1))
+        self.days, self.refused = days[grid], refused[grid]
+        self.order = None if np.all(order == np.arange(days.shape[1])) else order[grid]
+
+    def _read_own_terms(self, given: Mapping[str, object]) -> None:
+        own = read_own_terms(given, None)
+        for name, column in own.items():
+            if shape := np.shape(column.codes):
+                if shape != self.days.shape or isinstance(self.rates, DailyRates):
+                    advice = "give one value, or on one day's curves one for each tenor"
+                    raise InputError.about(name, f"has shape {shape}; {advice}")
+                self.check_labels(name, given[name])
+        self.terms = replace(self.terms, own=own if self.order is None else terms_at(own, self.order))
+        raise_first(self.terms.faults(self.rates, "tenors"))
+
+    def sorted(self, table: NDArray[Any]) -> NDArray[Any]:
+        """Put a table's columns in date order."""
+        if self.order is None:
+            return table
+        order = np.broadcast_to(self.order, table.shape[:-1] + self.order.shape[-1:])
+        return np.take_along_axis(table, order, axis=-1)
+
+    def check_labels(self, field: str, table: object) -> None:
+        """Refuse labels that name the pillars in another order. A panel's are read on its latest day."""
+        labels, convention = labels_of(table, -1, self.tenors), self.terms.convention
+        if labels is None or isinstance(self._written, Coded):
+            return
+        if (day := int(np.max(self.rates._day))) != NO_DAY:
+            days = convention._maturity(day, np.array(self._written, np.int32))
+            check_dates(field, labels, "tenors", days, functools.partial(convention._read_maturities, day))
+
+    def usable(self, field: str, quotes: Floats, failures: Failures) -> Floats:
+        """Blank the quotes that a panel leaves out, and those of the names that fail."""
+        if isinstance(self.rates, DailyRates):
+            is_over = self.days <= self.rates._day[self.rates.codes][..., None]
+            quotes = np.where(is_over, np.nan, quotes) if is_over.any() else quotes
+        if np.count_nonzero(gaps := np.isnan(quotes)):
+            why = "has no quote at any pillar; every name needs at least one"
+            failures.add(Fault(field, gaps.all(axis=-1), why, ()))
+        if self.refused is not None and self.refused.any():
+            rule = f"must be after the trade date, within {MAX_YEARS} years, and not on another pillar's date"
+            why = f"is {{:.12g}}, but a pillar {rule}; leave it out, or give NaN"
+            failures.add(Fault(field, self.refused & ~gaps, why, (quotes,)), self.days)
+        return failures.blank(quotes)
+
+
+def _read_tenors(tenors: object, convention: Convention) -> tuple[int, ...] | Coded[Ints]:
+    """Return one list of dates and tenors, or each row's."""
+    # Equal values of other types, such as times in two zones, may be different days.
+    if isinstance(tenors, (list, tuple)) and {str, datetime.date}.issuperset(map(type, tenors)):
+        return _remembered_list(tuple(tenors), convention)
+    if isinstance(tenors, Coded):
+        check_count("tenors", tenors.levels[0], MAX_PILLARS)
+        return tenors
+    if (cells := as_array("tenors", tenors)).ndim != 2:
+        return _read_list(tenors, convention)
+
+    def parse(value: object) -> int:
+        return NO_DAY if is_missing(value) else convention._parse_maturity(value)
+
+    check_count("a row of tenors", np.empty(cells.shape[1], np.int32), MAX_PILLARS)
+    table = np.asarray(read_days("tenors", cells, parse_optional_day if cells.dtype.kind == "M" else parse))
+    codes, first = distinct_rows(table)
+    return Coded(codes, table[first])
+
+
+def _read_list(tenors: object, convention: Convention) -> tuple[int, ...]:
+    written = np.atleast_1d(read_days("tenors", tenors, convention._parse_maturity))
+    check_count("tenors", written, MAX_PILLARS)
+    return tuple(written.tolist())
+
+
+_remembered_list = functools.lru_cache(maxsize=64)(_read_list)
+
+
+@functools.lru_cache(maxsize=64)
+def _one_days_pillars(
+    trade_day: int, tenors: tuple[int, ...], convention: Convention, model: Model
+) -> tuple[PillarTerms, Ints, Ints | None, Bools | None]:
+    """Return the `terms`, `days`, `order` and `refused` of `Pillars`."""
+    written = np.array(tenors, np.int32)
+    days = np.asarray(convention._maturity(trade_day, written))
+    past = days <= trade_day
+    order = node_order("tenors", days, trade_day, MAX_PILLARS, skipped=past & ~past.all())
+    terms = PillarTerms(read_only(days[order]), convention, model, NO_OWN_TERMS, written[order])
+    is_sorted = order.tolist() == list(range(len(days)))
+    return terms, days, None if is_sorted else order, past if past.any() else None
+
+
+def _read_quotes(given: Mapping[str, object], pillars: Pillars, faults: list[Fault]) -> tuple[Floats, Whole]:
+    """Return the quotes of every kind as one table, and the kind of each as a position in `given`."""
+    width, tables = pillars.days.shape[-1], {}
+    for field, value in given.items():
+        numbers = read_numbers(
+            field, value, values.SPREAD if "spread" in field else values.POINTS, faults, gaps=True
         )
-    if coupon_bp is not None and not with_coupons:
-        raise InputError(
-            "coupon_bp is given, but spread_bp means par spreads; for quoted spreads use quoted_spread_bp",
-            field="coupon_bp",
-        )
-    width = pillars.days.shape[-1]
-    faults: list[Fault] = []
-    name_faults: list[Fault] = []
-    tables = {}
-    for each, its_value in given.items():
-        pillars.check_labels(each, labels_of(its_value, -1, tenors))
-        allowed = SPREAD if "spread" in each else POINTS
-        table = np.asarray(read_numbers(each, its_value, allowed, faults, gaps=True))
-        _check_width(each, table.shape, width)
-        tables[each] = table if table.ndim else np.broadcast_to(table, width)
-    quotes, kind = (tables[field], 0) if len(tables) == 1 else _merged(tables, faults)
+        table = tables[field] = np.full(width, numbers) if isinstance(numbers, float) else numbers
+        if table.shape[-1] != width:
+            advice = f"it must be ({width},) or (names, {width})"
+            raise InputError.about(field, f"has shape {table.shape} for {width} tenors; {advice}")
+    quotes, kind = (table, 0) if len(tables) == 1 else _merged(tables, faults)
     if isinstance(pillars.rates, DailyRates):
         rows = {f"a column of {field}": quotes[..., 0], "trade_date, currency or tenors": pillars.rates.codes}
         quotes = np.broadcast_to(quotes, (*common_shape(rows), width))
-    quotes, recoveries = per_name(field, quotes, recovery, name_faults)
-    kind = np.broadcast_to(kind, quotes.shape) if isinstance(kind, np.ndarray) else kind
-    coupons = None
-    if coupon_bp is not None:
-        coupons = _read_coupons(
-            coupon_bp, np.where(kind, quotes, np.nan) if field == "spread_bp" else quotes, faults
-        )
-    labels, index = _read_names(names, quotes.shape[:-1]), None
-
-    if not _UNLABELLED.issuperset(
-        map(type, (*given.values(), tenors, coupon_bp, recovery, names, *by_row.values()))
-    ):
-        if labels is None:
-            labels, index = _input_labels(given, {**by_row, "recovery": recovery}, quotes.shape[:-1])
-        shared_index(given)
-        for each, table in tables.items():
-            arguments = {each: given[each], "recovery": recovery, "names": names, "coupon_bp": coupon_bp}
-            _check_row_labels(
-                each, arguments, tenors, () if type(given[each]) in _SCALARS else table.shape, labels
-            )
-    if type(coupon_bp) not in _SCALARS and as_array("coupon_bp", coupon_bp).shape[-1:] == (width,):
-        pillars.check_labels("coupon_bp", labels_of(coupon_bp, -1, tenors))
-    if isinstance(pillars.rates, DailyRates):
-        of_rows = {each: given[each] for each in given if tables[each].ndim == 2}
-        pillars.check_rows({**of_rows, **by_row, "recovery": recovery, "names": names}, tenors)
-
-    failures = Failures(quotes.shape, labels, pillars.days, pillars.order, raises=raises)
-    if pillars.row_faults or faults or name_faults:
-        failures.add_by_name(pillars.row_faults)
-        failures.add_by_column(faults)
-        failures.add_by_name(name_faults)
-    quotes = pillars.usable(field, quotes, failures)
-    if name_faults:
-        recoveries = failures.blank(np.broadcast_to(recoveries, quotes.shape[:-1])[..., None])[..., 0]
-    return _Table(tables, quotes, kind, coupons, recoveries, failures, index)
+    return quotes, kind
 
 
-def _merged(tables: Mapping[str, Floats], faults: list[Fault]) -> tuple[Floats, Ints]:
-    """Return several kinds of quotes as one table, and the kind of each."""
+def _merged(tables: Mapping[str, Floats], faults: list[Fault]) -> tuple[Floats, Whole]:
     shape, fields = common_shape(tables), np.array(list(tables))
     quotes, kind = np.full(shape, np.nan), np.zeros(shape, np.int32)
+    why = "is {:.12g}, but {} is given there too; a pillar has exactly one quote, so make the other NaN"
     for at, (field, table) in enumerate(tables.items()):
         is_quoted = np.broadcast_to(~np.isnan(table), shape)
-        why = "is {:.12g}, but {} is given there too; a pillar has exactly one quote, so make the other NaN"
         report(faults, Fault(field, is_quoted & ~np.isnan(quotes), why, (table, fields[kind])))
         quotes, kind[is_quoted] = np.where(is_quoted, table, quotes), at
     return quotes, kind
 
 
-def _check_row_labels(
-    field: str, arguments: Mapping[str, object], tenors: object, shape: Shape, names: Text | None
-) -> None:
-    """Arguments pair by position, so refuse pandas indexes that disagree with each other or with the names."""
-
-    def among(*fields: str) -> dict[str, object]:
-        return {name: arguments[name] for name in fields}
-
-    if len(shape) == 1:
-        shared_index({"tenors": tenors, **among(field, "coupon_bp")})
-        shared_index(among("recovery", "names"))
-    elif len(shape) == 2:
-        coupon_by_name = as_array("coupon_bp", arguments["coupon_bp"]).shape[:1] == shape[:1]
-        shared_index(arguments if coupon_by_name else among(field, "recovery", "names"))
-    if not hasattr(arguments["names"], "iloc"):  # a Series of names shares the index, as checked above
-        for name in (field, "recovery", "coupon_bp") if len(shape) == 2 else ("recovery", "coupon_bp"):
-            check_names(Labelled(name, labels_of(arguments[name], 0)), "the names are", names)
-
-
-def _read_fixed_recovery(value: object, table: _Table) -> Real | None:
-    if value is None:
-        return None
-    fixed = read_numbers("fixed_recovery", value, RECOVERY, gaps=True)
-    if np.shape(fixed) not in ((), table.quotes.shape[:-1]):
-        raise InputError(
-            f"fixed_recovery has shape {np.shape(fixed)}; give one value, or one for each name",
-            field="fixed_recovery",
-        )
-    check_names(Labelled("fixed_recovery", labels_of(value, 0)), "the names are", table.failures.names)
-    return fixed
-
-
-def _read_smoothing(interpolation: str, smoothing: float | None) -> float:
-    if smoothing is None:
-        return USUAL_SMOOTHING
-    if interpolation != "smooth":
-        raise InputError(
-            f"smoothing is {shown(smoothing)}, but it applies only to interpolation='smooth'",
-            field="smoothing",
-        )
-    return read_number("smoothing", smoothing, _SMOOTHING)
-
-
-def _check_width(field: str, shape: Shape, tenors: int) -> None:
-    if not shape or shape[-1] == tenors:
-        return
-    if len(shape) == tenors == 1:
-        raise InputError(
-            f"{field} has {shape[0]} values for 1 tenor; for several names, give shape (names, 1)",
-            field=field,
-        )
-    raise InputError(
-        f"{field} has shape {shape} for {tenors} tenors; it must be (tenors,) or (names, tenors)", field=field
-    )
-
-
-def _read_coupons(coupon_bp: object, quotes: Floats, faults: list[Fault]) -> Floats:
+def _read_coupons(
+    coupon_bp: object, fields: tuple[str, ...], quotes: Floats, kind: Whole, faults: list[Fault]
+) -> Floats | None:
+    """Return a coupon for each quote, or None for par spreads."""
+    if fields == ("spread_bp",):
+        if coupon_bp is None:
+            return None
+        why = "is given, but spread_bp means par spreads; for quoted spreads use quoted_spread_bp"
+        raise InputError.about("coupon_bp", why)
+    if coupon_bp is None:
+        raise InputError.about("coupon_bp", f"is missing; {fields[-1]} needs the contracts' coupons")
     given = as_array("coupon_bp", coupon_bp)
-    shape = given.shape
-    if quotes.ndim == 2 and shape == quotes.shape[:1] and shape[0] > 1:
-        if shape == quotes.shape[1:] and len(set(given.tolist())) > 1:
-            raise InputError(
-                f"coupon_bp has {shape[0]} values, which could be for the names or the tenors; "
-                "give shape (names, 1) or (1, tenors)",
-                field="coupon_bp",
-            )
+    if given.shape == quotes.shape[:-1] and given.size > 1:
+        if given.shape == quotes.shape[1:] and len(set(given.tolist())) > 1:
+            why = "could be for the names or the tenors; give shape (names, 1) or (1, tenors)"
+            raise InputError.about("coupon_bp", f"has {given.size} values, which {why}")
         given = given[:, None]
-    numbers = read_numbers("coupon_bp", given, COUPON, faults, gaps=True)
-    try:
-        coupons = np.broadcast_to(numbers, quotes.shape)
-    except ValueError:
-        raise InputError(
-            f"coupon_bp has shape {shape}, which does not fit quotes of shape {quotes.shape}",
-            field="coupon_bp",
-        ) from None
-    report(faults, Fault("coupon_bp", np.isnan(coupons) & ~np.isnan(quotes), COUPON.explain, (coupons,)))
+    numbers = read_numbers("coupon_bp", given, values.COUPON, faults, gaps=True)
+    if common_shape({fields[0]: quotes, "coupon_bp": numbers}) != quotes.shape:
+        raise InputError.about("coupon_bp", f"has shape {given.shape}, but the quotes have {quotes.shape}")
+    coupons = np.broadcast_to(numbers, quotes.shape)
+    needs_one = ~np.isnan(quotes) & (np.array(fields) != "spread_bp")[kind]
+    report(faults, Fault("coupon_bp", np.isnan(coupons) & needs_one, values.COUPON.explain, (coupons,)))
     return coupons
 
 
-def _input_labels(
-    quotes: Mapping[str, object], by_row: Mapping[str, object], shape: Shape
+def _read_fixed_recovery(value: object, names: Shape) -> Real | None:
+    fixed = None if value is None else read_numbers("fixed_recovery", value, values.RECOVERY, gaps=True)
+    if isinstance(fixed, np.ndarray) and fixed.shape != names:
+        raise InputError.about("fixed_recovery", f"has shape {fixed.shape}; give one, or one for each name")
+    return fixed
+
+
+def _read_labels(
+    tables: Mapping[str, object], by_row: Mapping[str, object], pillars: Pillars, shape: Shape
 ) -> tuple[Text | None, Frame]:
-    """Return the curves' names and index: a frame's of quotes, or else a Series', whose labels are names if text."""
-    frames = shared_index({field: each for field, each in quotes.items() if hasattr(each, "columns")})
-    if frames and frames.labels.shape == shape:
-        return _read_names(frames.labels, shape), frames.labels
-    series = shared_index(by_row)
-    return (names_in(series), series.labels) if series and series.labels.shape == shape else (None, None)
+    """Return the curves' names and pandas index. Arguments pair by position, so their labels must agree."""
+    rows, by_row, by_pillar = shape[:-1], dict(by_row), {}
+    for field, table in {**tables, "tenors": pillars.tenors}.items():
+        size = getattr(table, "shape", ())
+        if size and size[:1] == rows and (len(size) == 2 or field == "coupon_bp"):
+            by_row[field] = table
+        elif len(size) == 1:
+            by_pillar[field] = table
+        if table is not None and field != "tenors" and size[-1:] in ((), shape[-1:]):
+            pillars.check_labels(field, table)
+    shared_index(by_pillar)
+    labelled = shared_index(by_row)
+    if labelled and isinstance(pillars.rates, DailyRates):
+        check_row_dates(labelled, "trade_date", pillars.rates._day[pillars.rates.codes])
 
-
-def _read_names(names: object, shape: Shape) -> Text | None:
-    if names is None:
-        return None
-    labels = as_array("names", names).astype(object)
-    if labels.shape != shape:
-        raise InputError(
-            f"names has shape {labels.shape}, but the quotes make curves of shape {shape}", field="names"
-        )
-    return labels if shape else str(labels[()])
+    if by_row["names"] is not None:
+        names = as_array("names", by_row["names"]).astype(object)
+        if names.shape != rows:
+            raise InputError.about("names", f"has shape {names.shape}, but the curves have shape {rows}")
+        if rows and labelled and "names" not in labelled.fields:
+            check_names(labelled, "the names are", names)
+        return names if rows else str(names[()]), None
+    if not labelled or labelled.labels.shape != rows:
+        return None, None
+    # A frame's labels are always names, and a Series' only if they are text.
+    is_frame = labelled.columns is not None
+    return np.array(labelled.labels, object) if is_frame else names_in(labelled), labelled.labels

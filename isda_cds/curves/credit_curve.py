@@ -2,30 +2,38 @@
 
 import collections
 import datetime
-import functools
 import math
 import os
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 import numpy as np
 
 from isda_cds._frozen import Frozen, PerRow, Shaped, lazy, number_figure, read_only, text_figure
-from isda_cds._inputs.arrays import common_shape, distinct, plain, shaped, shared_index
+from isda_cds._inputs.arrays import (
+    Selection,
+    as_array,
+    common_shape,
+    distinct,
+    of_names,
+    plain,
+    shaped,
+    shared_index,
+)
 from isda_cds._inputs.coded import distinct_keys
 from isda_cds._inputs.dates import read_day, read_days, to_date, to_dates
-from isda_cds._inputs.labels import check_dates, labels_of, names_in
+from isda_cds._inputs.labels import names_in
 from isda_cds._inputs.status import OK, Fault, raise_first, report, shown
 from isda_cds._inputs.values import DEFAULT_RECOVERY, HAZARD, RECOVERY, Range, instance, read_numbers
+from isda_cds._kernel.columns import encode
 from isda_cds._kernel.native import LAST_DAY, MAX_LIFE, NO_DAY
 from isda_cds._kernel.pricing import HazardNodes
-from isda_cds._limits import MAX_CURVE_DATES, MAX_YEARS
+from isda_cds._limits import MAX_YEARS
 from isda_cds._types import (
     ArrayOrSeries,
     Bools,
     Date,
-    DateOrMany,
     Dates,
     Floats,
     Frame,
@@ -43,34 +51,25 @@ from isda_cds._types import (
     Texts,
     Whole,
 )
-from isda_cds.conventions.model import Model
-from isda_cds.curves.credit_quotes import CreditQuotes, Failures, rates_of_names
+from isda_cds.curves import nodes
+from isda_cds.curves.credit_quotes import CreditQuotes, Failures
 from isda_cds.curves.groups import STANDARD_PILLARS, PillarTerms, groups_on
-from isda_cds.curves.hazards import Hazards, Selection, of_names, paid_recovery, par_spread_bp
-from isda_cds.curves.nodes import (
-    Ahead,
-    at_end_of_day,
-    average_rate,
-    day_of,
-    has_tenors,
-    node_order,
-    not_before,
-    read_interval,
-    read_node_days,
-    read_nodes,
-    read_years,
-    usual_days,
-    within_days,
-)
-from isda_cds.curves.rate_curve import RateCurve, YearsBetween
-from isda_cds.curves.rate_history import DailyRates, RateHistory, Rates, same_days_in, usual_currency
-from isda_cds.curves.stored import as_keywords
+from isda_cds.curves.hazards import Hazards, paid_recovery, par_spread_bp
+from isda_cds.curves.nodes import AnyDates, AnyPair, AnyYears, OneDate, OnePair, OneYears
+from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_history import DailyRates, RateHistory, Rates, curves_of, same_days_in
 from isda_cds.errors import InputError
 from isda_cds.report.display import Columns, Displayed, Table, excerpt
 from isda_cds.report.frames import Labels, NoSuchRow, Rows, Tabular, labels_along
 from isda_cds.report.plots import plot_credit_curves
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from typing_extensions import Self
+
 AnyRates = RateCurve | RateHistory
+
+_One: TypeAlias = "CreditCurve[One]"
 _MOST_BUCKETS = 50
 _SURVIVAL = Range(1e-300, 1, "a survival probability is a fraction, above 0 and at most 1", True)
 
@@ -108,9 +107,7 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
     _plain_tenors: bool = False  # it was made from tenors that count from the trade date, and is read by them
 
     def __init__(self, *_: object, **__: object) -> None:
-        raise InputError(
-            "make a CreditCurve with bootstrap, or CreditCurve.flat, from_survival or from_hazard_rates"
-        )
+        raise InputError("make a CreditCurve with bootstrap, or a class method such as CreditCurve.flat")
 
     @overload
     @classmethod
@@ -126,20 +123,17 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
     ) -> "CreditCurve":
         """Make curves with one hazard rate each, a fraction a year on days / 365."""
         day = read_day("trade_date", trade_date)
-        names = names_in(shared_index({"hazard_rate": hazard_rate, "recovery": recovery}))
-        given = np.asarray(read_numbers("hazard_rate", hazard_rate, HAZARD))
-        rates, recoveries = per_name("hazard_rate", given[..., None], recovery)
-        hazards = Hazards.flat(day, np.array(rates[..., 0]))
-        return cls._without_quotes(hazards, usual_days(day), recoveries, recovery is ASSUMED_RECOVERY, names)
+        hazards = Hazards.flat(day, read_numbers("hazard_rate", hazard_rate, HAZARD))
+        return cls._without_quotes(hazards, nodes.usual_days(day), "hazard_rate", hazard_rate, recovery)
 
     @classmethod
     def from_hazard_rates(
         cls,
         trade_date: Date,
-        dates: DateOrMany | None = None,
+        dates: AnyDates = None,
         hazard_rates: NumberOrMany | None = None,
         *,
-        years: NumberOrMany | None = None,
+        years: AnyYears = None,
         recovery: NumberOrMany = ASSUMED_RECOVERY,
     ) -> "CreditCurve":
         """Make curves from the hazard rate up to each date, of shape (dates,) or (names, dates).
@@ -148,23 +142,35 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         on the trade date covers no time, so its rate has no effect. With `years` for dates, a rate holds to the end of
         the day in which its time falls.
         """
-        return cls._through(trade_date, dates, years, "hazard_rates", hazard_rates, HAZARD, recovery)
+        points = nodes.read_nodes(trade_date, dates, years, "hazard_rates", hazard_rates, HAZARD)
+        rates = points.values[..., points.order]
+        curves = cls._through(points, rates, "hazard_rates", hazard_rates, recovery)
+        return curves._with(_plain_tenors=years is not None or nodes.has_tenors(dates))
 
     @classmethod
     def from_survival(
         cls,
         trade_date: Date,
-        dates: DateOrMany | None = None,
+        dates: AnyDates = None,
         survival: NumberOrMany | None = None,
         *,
-        years: NumberOrMany | None = None,
+        years: AnyYears = None,
         recovery: NumberOrMany = ASSUMED_RECOVERY,
     ) -> "CreditCurve":
         """Make curves from survival probabilities, of shape (dates,) or (names, dates).
 
         Dates, tenors and years are as in `from_hazard_rates`. A first node on the trade date has a survival of 1.
         """
-        return cls._through(trade_date, dates, years, "survival", survival, _SURVIVAL, recovery)
+        points = nodes.read_nodes(trade_date, dates, years, "survival", survival, _SURVIVAL)
+        day, days, _, table, order = points
+        is_wrong = (table != 1) & (days == day)
+        is_wrong[..., order] = np.diff(table[..., order], prepend=1) > 0
+        why = "is {:.12g}; survival cannot rise, and is 1 on the trade date"
+        report(None, Fault("survival", is_wrong, why, (table,)))
+        logs = np.minimum.accumulate(points.at_end_of_day(np.log(table)), axis=-1)
+        rates = np.diff(-logs, prepend=0) * 365 / np.diff(days[order], prepend=day) + 0.0  # no -0.0
+        curves = cls._through(points, rates, "survival", survival, recovery)
+        return curves._with(_plain_tenors=years is not None or nodes.has_tenors(dates))
 
     @lazy
     def shape(self) -> Shape:
@@ -189,8 +195,7 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
     @lazy
     def adjusted(self) -> Bools:
         """For each name and pillar, whether `negative_hazard` floored its rate or let it be negative."""
-        adjusted = self._adjusted
-        return np.broadcast_to(False if adjusted is None else adjusted, self.shape + self._days.shape[-1:])
+        return np.broadcast_to(False if self._adjusted is None else self._adjusted, self._table_shape)
 
     @lazy
     def dates(self) -> Dates:
@@ -205,7 +210,7 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         """The inputs as plain values: `bootstrap(rates, **curve.quotes)` builds it again. None if it has none."""
         if self._quotes is None:
             return None
-        keywords = as_keywords(self._quotes, self._names)
+        keywords = self._quotes.as_keywords(self._names)
         if self._default_recovery:
             del keywords["recovery"]
         return keywords if self._problems is None else keywords | {"errors": "nan"}
@@ -228,94 +233,62 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         return None if self._quotes is None else read_only(self._quotes.errors_bp(self._hazards))
 
     @overload
-    def survival(self: "CreditCurve[One]", dates: Date) -> float: ...
+    def survival(self: _One, dates: OneDate = ..., *, years: OneYears = ...) -> float: ...
     @overload
-    def survival(self: "CreditCurve[One]", *, years: Number) -> float: ...
-    @overload
-    def survival(self, dates: DateOrMany | None = ..., *, years: NumberOrMany | None = ...) -> Floats: ...
-    def survival(self, dates: DateOrMany | None = None, *, years: NumberOrMany | None = None) -> Real:
+    def survival(self, dates: AnyDates = ..., *, years: AnyYears = ...) -> Floats: ...
+    def survival(self, dates: AnyDates = None, *, years: AnyYears = None) -> Real:
         """Return the probability of no default up to and including each date."""
         return plain(np.exp(self._log_at(self._ahead("dates", dates, years))))
 
     @overload
-    def hazard_rate(self: "CreditCurve[One]", dates: Date) -> float: ...
+    def hazard_rate(self: _One, dates: OneDate = ..., *, years: OneYears = ...) -> float: ...
     @overload
-    def hazard_rate(self: "CreditCurve[One]", *, years: Number) -> float: ...
-    @overload
-    def hazard_rate(self, dates: DateOrMany | None = ..., *, years: NumberOrMany | None = ...) -> Floats: ...
-    def hazard_rate(self, dates: DateOrMany | None = None, *, years: NumberOrMany | None = None) -> Real:
+    def hazard_rate(self, dates: AnyDates = ..., *, years: AnyYears = ...) -> Floats: ...
+    def hazard_rate(self, dates: AnyDates = None, *, years: AnyYears = None) -> Real:
         """Return the hazard rate in force on each date, a fraction a year on days / 365."""
-        return plain(self._hazards.rate(*self._on_each(day_of(self._ahead("dates", dates, years)))))
+        return plain(self._hazards.rate(*self._on_each(nodes.day_of(self._ahead("dates", dates, years)))))
 
     @overload
-    def default_probability(self: "CreditCurve[One]", dates: Date) -> float: ...
+    def default_probability(self: _One, dates: OneDate = ..., *, years: OneYears = ...) -> float: ...
     @overload
-    def default_probability(self: "CreditCurve[One]", *, years: Number) -> float: ...
-    @overload
-    def default_probability(
-        self, dates: DateOrMany | None = ..., *, years: NumberOrMany | None = ...
-    ) -> Floats: ...
-    def default_probability(
-        self, dates: DateOrMany | None = None, *, years: NumberOrMany | None = None
-    ) -> Real:
+    def default_probability(self, dates: AnyDates = ..., *, years: AnyYears = ...) -> Floats: ...
+    def default_probability(self, dates: AnyDates = None, *, years: AnyYears = None) -> Real:
         """Return the probability of default between the trade date and each date."""
         return plain(0 - np.expm1(self._log_at(self._ahead("dates", dates, years))))
 
     @overload
-    def forward_default_probability(self: "CreditCurve[One]", start: Date, end: Date) -> float: ...
-    @overload
-    def forward_default_probability(self: "CreditCurve[One]", *, years: tuple[Number, Number]) -> float: ...
+    def forward_default_probability(
+        self: _One, start: OneDate = ..., end: OneDate = ..., *, years: OnePair = ...
+    ) -> float: ...
     @overload
     def forward_default_probability(
-        self,
-        start: DateOrMany | None = ...,
-        end: DateOrMany | None = ...,
-        *,
-        years: YearsBetween | None = ...,
+        self, start: AnyDates = ..., end: AnyDates = ..., *, years: AnyPair = ...
     ) -> Floats: ...
     def forward_default_probability(
-        self,
-        start: DateOrMany | None = None,
-        end: DateOrMany | None = None,
-        *,
-        years: YearsBetween | None = None,
+        self, start: AnyDates = None, end: AnyDates = None, *, years: AnyPair = None
     ) -> Real:
         """Return the probability of default between two dates or `years=(start, end)`, given survival to the first."""
-        first, last = read_interval(self._ahead, self._day, start, end, years)
+        first, last = nodes.read_interval(self._ahead, self._day, start, end, years)
         return plain(0 - np.expm1(self._log_at(last) - self._log_at(first)))
 
     @overload
-    def average_default_probability(self: "CreditCurve[One]", dates: Date) -> float: ...
+    def average_default_probability(self: _One, dates: OneDate = ..., *, years: OneYears = ...) -> float: ...
     @overload
-    def average_default_probability(self: "CreditCurve[One]", *, years: Number) -> float: ...
-    @overload
-    def average_default_probability(
-        self, dates: DateOrMany | None = ..., *, years: NumberOrMany | None = ...
-    ) -> Floats: ...
-    def average_default_probability(
-        self, dates: DateOrMany | None = None, *, years: NumberOrMany | None = None
-    ) -> Real:
+    def average_default_probability(self, dates: AnyDates = ..., *, years: AnyYears = ...) -> Floats: ...
+    def average_default_probability(self, dates: AnyDates = None, *, years: AnyYears = None) -> Real:
         """Return the constant yearly probability of default that gives the same survival to each date."""
-        return plain(0 - np.expm1(-average_rate(self._log_at, self._ahead("dates", dates, years))))
+        return plain(0 - np.expm1(-nodes.average_rate(self._log_at, self._ahead("dates", dates, years))))
 
     @overload
-    def par_spread_bp(self: "CreditCurve[One]", maturities: Date, rates: AnyRates | None = ...) -> float: ...
-    @overload
-    def par_spread_bp(self: "CreditCurve[One]", *, years: Number, rates: AnyRates | None = ...) -> float: ...
+    def par_spread_bp(
+        self: _One, maturities: OneDate = ..., rates: AnyRates | None = ..., *, years: OneYears = ...
+    ) -> float: ...
     @overload
     def par_spread_bp(
-        self,
-        maturities: DateOrMany | None = ...,
-        rates: AnyRates | None = ...,
-        *,
-        years: NumberOrMany | None = ...,
+        self, maturities: AnyDates = ..., rates: AnyRates | None = ..., *, years: AnyYears = ...
     ) -> Floats: ...
     def par_spread_bp(
-        self,
-        maturities: DateOrMany | None = None,
-        rates: AnyRates | None = None,
-        *,
-        years: NumberOrMany | None = None,
+        self, maturities: AnyDates = None, rates: AnyRates | None = None, *, years: AnyYears = None
     ) -> Real:
         """Return par spreads in basis points, on `rates` or on those that the curve was bootstrapped on.
 
@@ -326,7 +299,7 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         if years is not None:
             why = "is {:.12g}; a contract lasts at least a day, which is 1 / 365"
             report(None, Fault("years", ahead < 1, why, (ahead / 365,)))
-        return plain(within_days(lambda days: self._par_spread_bp(*self._on_each(days), on), ahead))
+        return plain(nodes.within_days(lambda days: self._par_spread_bp(*self._on_each(days), on), ahead))
 
     def plot(self, path: PathLike | None = None, rates: RateCurve | None = None) -> "Figure":
         """Draw par spread, hazard rate and survival, save it if given a path, and return the matplotlib figure.
@@ -358,59 +331,53 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
     @overload
     def __getitem__(self, key: slice | ArrayOrSeries | Listed[int | str]) -> "CreditCurve[Many]": ...
     def __getitem__(self, key: Any) -> "CreditCurve":
-        return self._pick(self._positions_of(key))._standing_alone()
+        wanted = _names_as_positions(key, self._names)
+        try:
+            positions = np.arange(self.shape[0])[wanted]
+        except (IndexError, TypeError, ValueError, OverflowError):
+            positions = None
+        if positions is None or np.ndim(positions) > 1:
+            why = f"picks no curves from a set of shape {self.shape}; use positions, a mask, or names"
+            raise NoSuchRow.about("index", f"{shown(key)} {why}")
+        return self._pick(positions)._standing_alone()
 
-    def _display(self) -> Table:
-        return _table_of_many(self) if self.shape else _table_of_one(self)
+    def _display(self: "CreditCurve[Any]") -> Table:
+        """One curve shows its pillars, and many show their survival at a few horizons."""
+        if not self.shape:
+            shape, figures = self._table()
+            title = f"{self.names or 'Credit curve'} on {self.trade_date}, recovery {self.recovery:g}"
+            formats = {"date": "", "par_spread_bp": ".4f"}
+            formats |= dict.fromkeys(("hazard_rate", "survival", "default_probability"), ".6f")
+            columns: Columns = {name: (figures[name], formats[name]) for name in formats if name in figures}
+            return excerpt(title if self.status == OK else f"{title}: {self.status}", shape, columns, most=15)
+        columns = {} if self.names is None else {"name": (self.names, "")}
+        columns["trade_date"] = to_dates(np.broadcast_to(self._day, self.shape)), ""
+        for years in (1, 3, 5, 10):
+            log_survival = self._hazards.log_survival(self._day + 365 * years, self._positions)
+            columns[f"{years} years"] = np.exp(log_survival), ".6f"
+        if self._problems is not None:
+            columns["status"] = self.status, ""
+        return excerpt(f"Survival on {len(self):,} credit curves", self.shape, columns)
 
     @classmethod
     def _through(
-        cls,
-        trade_date: object,
-        dates: object,
-        years: object,
-        field: str,
-        values: object,
-        allowed: Range,
-        recovery: object,
+        cls, points: nodes.Nodes, rates: Floats, field: str, given: object, recovery: object
     ) -> "CreditCurve":
-        """Make curves from a table of survival probabilities or hazard rates, by name and date."""
-        day, is_survival = read_day("trade_date", trade_date), field == "survival"
-        read = functools.partial(read_node_days, day)
-        days, ahead = read_nodes(day, dates, years)
-        table = np.atleast_1d(read_numbers(field, values, allowed))
-        if table.ndim == 1:
-            shared_index({field: values, "dates": dates, "years": years})
-        names = names_in(shared_index({field: values if table.ndim > 1 else None, "recovery": recovery}))
-        if table.shape[-1:] != days.shape:
-            raise InputError(
-                f"{field} has shape {table.shape} and dates has {days.shape}; give a value for each date",
-                field=field,
-            )
-        check_dates(field, labels_of(values, -1, dates), "dates", days, read)
-        if days.size > 1 and days[0] == day and (not is_survival or np.all(table[..., 0] == 1)):
-            days, ahead, table = days[1:], ahead[1:], table[..., 1:]
-        order = node_order("dates", days, day, MAX_CURVE_DATES)
-        table, recoveries = per_name(field, table, recovery)
-        days, rates = days[order].astype(np.int32), table[..., order]
-        if is_survival:
-            logs = np.log(rates)
-            why = "is {:.12g}, higher than at the date before; survival cannot rise"
-            report(None, Fault(field, (np.diff(logs, prepend=0) > 0)[..., np.argsort(order)], why, (table,)))
-            logs = np.minimum.accumulate(at_end_of_day(logs, ahead[order]), axis=-1)
-            rates = np.diff(-logs, prepend=0) * 365 / np.diff(days, prepend=day) + 0.0  # no -0.0
-        hazards = Hazards(day, days[:-1], np.ascontiguousarray(rates), int(days[-1]))
-        curves = cls._without_quotes(hazards, days, recoveries, recovery is ASSUMED_RECOVERY, names)
-        return curves._with(_plain_tenors=years is not None or has_tenors(dates))
+        days = points.days[points.order]
+        hazards = Hazards(points.trade_day, days[:-1], rates, int(days[-1]))
+        return cls._without_quotes(hazards, days, field, given if rates.ndim > 1 else None, recovery)
 
     @classmethod
     def _without_quotes(
-        cls, hazards: Hazards, days: Ints, recovery: Real, is_assumed: bool, labels: Texts | None
+        cls, hazards: Hazards, days: Ints, field: str, by_name: object, recovery: object
     ) -> "CreditCurve":
-        """Labels are names only if there is one for each curve."""
-        names = labels if labels is not None and labels.shape == hazards.rates.shape[:-1] else None
+        """The labels of the argument `by_name`, or of the recovery, are names if there is one for each curve."""
+        labels = names_in(shared_index({field: by_name, "recovery": recovery}))
+        rates, recoveries = per_name(field, hazards.rates, recovery)
+        names = labels if labels is not None and labels.shape == rates.shape[:-1] else None
+        hazards, is_assumed = hazards._replace(rates=np.array(rates, order="C")), recovery is ASSUMED_RECOVERY
         return cls._make(
-            _hazards=hazards, _days=days, _recovery=recovery, _default_recovery=is_assumed, _names=names
+            _hazards=hazards, _days=days, _recovery=recoveries, _default_recovery=is_assumed, _names=names
         )
 
     @lazy
@@ -419,8 +386,8 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         return self._hazards.by_name(self._hazards.trade_day)
 
     @property
-    def _model(self) -> Model:
-        return self._terms.model
+    def _table_shape(self) -> Shape:
+        return self.shape + self._days.shape[-1:]
 
     @lazy
     def _nodes(self) -> HazardNodes:
@@ -436,64 +403,55 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         """The last day on which no curve's survival is above 1; LAST_DAY if no hazard rate is negative."""
         return int(np.min(self._hazards.sound_until(), initial=LAST_DAY))
 
-    def _ahead(self, field: str, dates: object, years: object, *, of_contracts: bool = False) -> Ahead:
+    def _ahead(self, field: str, dates: object, years: object, *, of_contracts: bool = False) -> nodes.Ahead:
         """Read dates or years as days from the trade date. In a panel, the curves' axes come first."""
         day, convention = self._day, self._terms.convention
-        ahead = read_years(field, dates, years)
-        if ahead is not None:
+        if (ahead := nodes.read_years(field, dates, years)) is not None:
             field = "years"
-            if not isinstance(day, int):
-                ahead = np.broadcast_to(ahead, self.shape + np.shape(ahead))
+            ahead = ahead if isinstance(day, int) else np.broadcast_to(ahead, self.shape + np.shape(ahead))
         elif isinstance(day, int):
-            read = read_node_days if self._plain_tenors and not of_contracts else convention._read_maturities
-            ahead = not_before(field, read(day, field, dates), day) - day
+            is_plain = self._plain_tenors and not of_contracts
+            read = nodes.read_node_days if is_plain else convention._read_maturities
+            ahead = nodes.days_ahead(field, read(day, field, dates), day)
         else:
             written = read_days(field, dates, convention._parse_maturity)
             of_grids = np.reshape(self._hazards.trade_day, (-1,) + (1,) * np.ndim(written))
             by_grid = np.where(of_grids == NO_DAY, NO_DAY, convention._maturity(of_grids, written))
-            days, day = self._hazards.by_name(by_grid), self._hazards.by_name(of_grids)
-            ahead = not_before(field, days, day) - day
+            ahead = nodes.days_ahead(field, self._hazards.by_name(by_grid), self._hazards.by_name(of_grids))
         if self._sound_until != LAST_DAY:
-            report(None, self._hazards.beyond_survival(field, *self._on_each(day_of(ahead))))
+            report(None, self._hazards.beyond_survival(field, *self._on_each(nodes.day_of(ahead))))
         return ahead
 
     def _on_each(self, ahead: Whole) -> tuple[Whole, Whole]:
         """Return the days and the curves' positions, shaped to pair each curve with all its days."""
         if not self.shape:
             return self._day + ahead, 0
-        hazards = self._hazards
-        axes = np.ndim(ahead) - np.ndim(self._day)
-        name = hazards.name.reshape(self.shape + (1,) * axes)
-        return hazards.trade_day_of(name) + ahead, name
+        name = self._hazards.name.reshape(self.shape + (1,) * (np.ndim(ahead) - np.ndim(self._day)))
+        return self._hazards.trade_day_of(name) + ahead, name
 
-    def _log_at(self, ahead: Ahead) -> Real:
+    def _log_at(self, ahead: nodes.Ahead) -> Real:
         """Return the log of survival: a row for each name, with a value for each time."""
-        nodes, trade_day = self._nodes, self._hazards.trade_day
-        if type(ahead) is int and type(trade_day) is int and not self.shape:
-            return nodes.log_survival_on(trade_day, trade_day + ahead)
-        return within_days(lambda days: nodes.log_survival_at(trade_day, *self._on_each(days)), ahead)
+        log_survival, today = self._nodes.log_survival, self._hazards.trade_day
+        if type(ahead) is int and not self.shape:
+            return log_survival(today, today + ahead, 0)
+        return nodes.within_days(lambda days: log_survival(today, *self._on_each(days)), ahead)
 
     def _par_spread_bp(self, maturities: Whole, name: Whole, rates: Rates) -> Floats:
         """`name` broadcasts with the maturities."""
-        days, hazards, terms = np.asarray(maturities), self._hazards, self._terms
+        days, hazards = np.asarray(maturities), self._hazards
         today = hazards.trade_day_of(name)
         no_life = ((days == today) | (days > today + MAX_LIFE)) & (today != NO_DAY)
         why = "is {}; a contract matures after the trade date and within {} years"
         report(None, Fault("maturities", no_life, why, (to_dates(days), MAX_YEARS)))
-        if isinstance(rates, DailyRates):
-            keys = (np.take(rates.codes, name).astype(np.int64) << 32) + (days - NO_DAY)
-            unique, group = np.unique(keys, return_inverse=True)
-            grid, ends = (unique >> 32).astype(np.int32), unique.astype(np.int32) + NO_DAY
-            groups = groups_on(rates.levels, grid, ends, terms.own, terms.convention, terms.model)
-        else:
-            keys = days
-            unique, group = np.unique(days, return_inverse=True)
-            contracts = terms.at(unique)
-            raise_first(contracts.faults(rates, "maturities"))
-            groups = contracts.groups(rates)
-        legs = hazards.legs(groups, group.reshape(keys.shape).astype(np.int32), name)
-        paid = paid_recovery(self._fixed_recovery, self._recovery)
-        return par_spread_bp(legs, np.broadcast_to(paid, self.shape).ravel()[name])
+        # Each distinct pair of a grid and a maturity is one group.
+        grid = 0 if hazards.grid is None else hazards.grid.take(name)
+        group, keys = encode(np.asarray((np.asarray(grid, np.int64) << 32) + (days - NO_DAY)))
+        terms, grids = self._terms.at(keys.astype(np.int32) + NO_DAY), (keys >> 32).astype(np.int32)
+        if terms.own and hazards.grid is None:
+            raise_first(terms.faults(rates, "maturities"))
+        groups = groups_on(curves_of(rates), grids, terms.days, terms.own, terms.convention, terms.model)
+        paid = np.broadcast_to(paid_recovery(self._fixed_recovery, self._recovery), self.shape)
+        return par_spread_bp(hazards.legs(groups, group, name), paid.ravel()[name])
 
     def _quotes_on(self, rates: Rates) -> CreditQuotes:
         """Return the quotes. A curve that has none gives its par spreads, at up to 50 of its dates."""
@@ -510,16 +468,14 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         is_absent = pillars == NO_DAY
         days = np.where(is_absent, np.where(today == NO_DAY, NO_DAY, today + 1), pillars)
         log_survival = hazards.log_survival(days, name)
-        figures = (
-            {} if self._rates is None else {"par_spread_bp": self._par_spread_bp(days, name, self._rates)}
-        )
+        figures = {"par_spread_bp": self._par_spread_bp(days, name, self._rates)} if self._rates else {}
         figures["hazard_rate"] = hazards.rate(days, name)
         figures |= {"survival": np.exp(log_survival), "default_probability": 0 - np.expm1(log_survival)}
         columns: dict[str, Any] = {} if hazards.grid is None else {"trade_date": to_dates(today)}
         columns["date"] = self.dates
         columns |= {field: np.where(is_absent, np.nan, each) for field, each in figures.items()}
         columns |= {field: np.asarray(getattr(self, field))[..., None] for field in ("recovery", "status")}
-        return self.shape + self._days.shape[-1:], columns
+        return self._table_shape, columns
 
     @property
     def _row_labels(self) -> Frame:
@@ -527,65 +483,28 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
 
     @property
     def _labels(self) -> tuple[Labels, ...]:
-        return labels_along(self.shape + self._days.shape[-1:], self._row_labels, None)
+        return labels_along(self._table_shape, self._row_labels, None)
 
     # Other curves made from these: some of the names, or the same names at another recovery.
 
     @classmethod
     def _bootstrapped(
-        cls,
-        quotes: CreditQuotes,
-        failures: Failures,
-        threads: int,
-        index: Frame = None,
-        *,
-        default_recovery: bool = False,
+        cls, quotes: CreditQuotes, failures: Failures, threads: int, index: Frame, *, is_assumed: bool = False
     ) -> "Self":
         quotes = quotes.in_both_forms(failures, threads)
         hazards, adjusted = quotes.bootstrap(failures, threads)
-        return cls._make(
-            _hazards=hazards,
-            _days=quotes.terms.days,
-            _recovery=quotes.recovery,
-            _default_recovery=default_recovery,
-            _names=failures.names,
-            _index=index,
-            _problems=failures.reasons,
-            _adjusted=adjusted,
-            _quotes=quotes,
-            _rates=quotes.rates,
-            _terms=quotes.terms,
-            _fixed_recovery=quotes.fixed_recovery,
-        )
-
-    def _positions_of(self, key: Any) -> Selection:
-        """Return the position or the list of positions that `self[key]` picks."""
-        wanted = _names_as_positions(key, self._names)
-        try:
-            positions: Selection = np.arange(self.shape[0])[wanted]
-        except (IndexError, TypeError, ValueError, OverflowError):
-            positions = None
-        if positions is None or np.ndim(positions) > 1:
-            raise NoSuchRow(
-                f"index {shown(key)} picks no curves from a set of shape {self.shape}; use positions, a mask, "
-                "or names that are text",
-                field="index",
-            )
-        return positions
+        labels = {"_names": failures.names, "_index": index, "_problems": failures.reasons}
+        solution = {"_hazards": hazards, "_adjusted": adjusted, "_default_recovery": is_assumed}
+        return cls._make(**_fields_of(quotes), **labels, **solution)
 
     def _pick(self, index: Selection) -> "Self":
-        is_list = isinstance(index, np.ndarray) and index.ndim == 1
-        return self._with(
-            _hazards=self._hazards.pick(index),
-            _rates=rates_of_names(self._rates, index),
-            _recovery=of_names(self._recovery, index),
-            _fixed_recovery=of_names(self._fixed_recovery, index),
-            _names=of_names(self._names, index),
-            _index=self._index[index] if self._index is not None and is_list else None,
-            _problems=None if self._problems is None else np.asarray(self._problems[index], object),
-            _adjusted=of_names(self._adjusted, index),
-            _quotes=self._quotes and self._quotes.pick(index),
-        )
+        by_name = ("_recovery", "_fixed_recovery", "_names", "_adjusted")
+        fields = {field: of_names(getattr(self, field), index) for field in by_name}
+        fields |= _fields_of(self._quotes.pick(index)) if self._quotes else {}
+        has_index = self._index is not None and isinstance(index, np.ndarray) and index.ndim == 1
+        problems = None if self._problems is None else np.asarray(self._problems[index], object)
+        fields |= {"_index": self._index[index] if has_index else None, "_problems": problems}
+        return self._with(_hazards=self._hazards.pick(index), **fields)
 
     def _take(self, rows: Rows) -> "Self":
         """Return the curves of some rows of a result."""
@@ -602,17 +521,10 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         kept, places = distinct_keys(np.asarray(rates.codes, np.intp), len(rates.levels))
         if len(kept) in (0, len(rates.levels)):
             return self
-        grid = places.astype(np.int32)
-        rates, terms = rates.of_levels(kept, grid), self._terms.pick(kept)
-        return self._with(
-            _hazards=Hazards(
-                rates._day, hazards.ends[kept], hazards.rates, np.take(hazards.last_day, kept), grid
-            ),
-            _days=terms.days,
-            _rates=rates,
-            _terms=terms,
-            _quotes=replace(quotes, rates=rates, terms=terms),
-        )
+        rates = rates.of_levels(kept, grid := places.astype(np.int32))
+        own = Hazards(rates._day, hazards.ends[kept], hazards.rates, np.take(hazards.last_day, kept), grid)
+        quotes = replace(quotes, rates=rates, terms=self._terms.pick(kept))
+        return self._with(**_fields_of(quotes), _hazards=own)
 
     def _on_one_day(self) -> "Self":
         """Return the rows of a panel, which are all on one grid, as ordinary curves of that day."""
@@ -622,27 +534,15 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         day, rates, has_pillar = int(daily._day[grid]), daily.levels[grid], self._days[grid] != NO_DAY
         if day == NO_DAY:
             raise InputError(
-                f"that row has no curve: {np.ravel(np.asarray(self._problems))[0]}", field="trade_date"
+                f"that row has no curve: {np.asarray(self._problems).flat[0]}", field="trade_date"
             )
         if rates is None or not has_pillar.any():  # so the rows have failed
-            failed = Hazards.flat(day, np.full(self.shape, np.nan))
-            return self._with(
-                _hazards=failed,
-                _days=usual_days(day),
-                _rates=rates,
-                _quotes=None,
-                _adjusted=None,
-                _terms=STANDARD_PILLARS,
-            )
+            failed = self._with_hazards(Hazards.flat(day, np.full(self.shape, np.nan)), nodes.usual_days(day))
+            return failed._with(_rates=rates, _terms=STANDARD_PILLARS)
         ends, quotes = hazards.ends[grid][hazards.ends[grid] <= LAST_DAY], quotes.of_grid(grid, rates)
-        return self._with(
-            _hazards=Hazards(day, ends, hazards.rates[..., : len(ends) + 1].copy(), int(quotes.days[-1])),
-            _days=quotes.days,
-            _adjusted=None if self._adjusted is None else self._adjusted[..., has_pillar],
-            _rates=rates,
-            _terms=quotes.terms,
-            _quotes=quotes,
-        )
+        hazards = Hazards(day, ends, hazards.rates[..., : len(ends) + 1].copy(), int(quotes.days[-1]))
+        adjusted = None if self._adjusted is None else self._adjusted[..., has_pillar]
+        return self._with(**_fields_of(quotes), _hazards=hazards, _adjusted=adjusted)
 
     def _with_hazards(self, hazards: Hazards, days: Ints) -> "Self":
         """Return the same names on other hazard rates, which have no quotes behind them."""
@@ -657,14 +557,15 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         if recovery is None or not self._default_recovery:
             return self
         if isinstance(recovery, float):
-            # A contract with an impossible recovery has already failed.
-            is_new = recovery != self._recovery and 0 <= recovery < 1
-            return self._at_one_recovery(float(recovery), threads) if is_new else self
+            if recovery == self._recovery or not 0 <= recovery < 1:  # such a contract has already failed
+                return self
+            if (curves := self._last_solved.get(recovery)) is None:
+                self._last_solved.clear()
+                curves = self._last_solved[recovery] = self._solved_at(float(recovery), threads)
+            return curves
         wanted = np.where((recovery >= 0) & (recovery < 1), recovery, self._recovery)
-        if not wanted.size:
-            return self
-        if np.ptp(wanted) == 0:
-            return self._at_recovery(float(wanted.flat[0]), threads)
+        if not wanted.size or np.ptp(wanted) == 0:
+            return self._at_recovery(float(wanted.flat[0]) if wanted.size else None, threads)
         keys = self._hazards.name + 1j * wanted  # so that each pair of a name and a recovery is solved once
         pairs, of_row = np.unique(keys, return_inverse=True)
         curves = (self if self.shape else self._pick(None))._pick(pairs.real.astype(np.intp))
@@ -675,33 +576,30 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         """The curves at the last recovery asked for, since trades are often valued one by one."""
         return {}
 
-    def _at_one_recovery(self, recovery: float, threads: int) -> "Self":
-        if (curves := self._last_solved.get(recovery)) is None:
-            self._last_solved.clear()
-            curves = self._last_solved[recovery] = self._solved_at(recovery, threads)
-        return curves
-
     def _solved_at(self, recovery: Real, threads: int) -> "Self":
         quotes = self._quotes
         if quotes is None:
             return self._with(_recovery=recovery, _default_recovery=False)
-        given, in_order = quotes.given, np.arange(self._days.shape[-1], dtype=np.int32)
-        failures = Failures(given.shape, self._names, quotes.days, in_order, raises=False)
+        failures = Failures(self.shape, self._names, raises=False)
         # Unusable input stays failed, but quotes with no solution at one recovery may have one at another.
-        if self._problems is not None and (unusable := np.isnan(given).all(axis=-1)).any():
+        if self._problems is not None and (unusable := np.isnan(quotes.given).all(axis=-1)).any():
             failures.reasons = np.where(unusable, self._problems, "")
         return self._bootstrapped(replace(quotes, recovery=recovery), failures, threads, self._index)
+
+
+def _fields_of(quotes: CreditQuotes) -> dict[str, object]:
+    """Return the fields that a curve takes from its quotes."""
+    recoveries = {"_recovery": quotes.recovery, "_fixed_recovery": quotes.fixed_recovery}
+    terms = quotes.terms
+    return {"_quotes": quotes, "_rates": quotes.rates, "_terms": terms, "_days": terms.days, **recoveries}
 
 
 def one_day(field: str, credit: CreditCurve) -> int:
     """Return the trade date of an argument that cannot be a panel."""
     instance(field, credit, CreditCurve, "a CreditCurve; see bootstrap")
     if not isinstance(day := credit._day, int):
-        raise InputError(
-            f"{field} is a panel, with a trade date for each row, but this call takes one day's curves; "
-            f"pick a row with {field}[i], or bootstrap one list of tenors on that day's RateCurve",
-            field=field,
-        )
+        advice = f"pick a row with {field}[i], or bootstrap one list of tenors on that day's RateCurve"
+        raise InputError.about(field, f"is a panel, but this call takes one day's curves; {advice}")
     return day
 
 
@@ -714,23 +612,18 @@ def rates_for(rates: object, credit: CreditCurve) -> Rates:
     if not isinstance(rates, RateHistory):
         return read_market(rates, credit)[0]
     if own is None:
-        return rates._curve(one_day("credit", credit), str(usual_currency(None, rates).levels[0]), 0)
-    return rates._curve(own._day, own.currency, own._day - own._rates_day)
+        return rates._curve(one_day("credit", credit), rates._only_currency(), 0)
+    return rates._in_place_of(own)
 
 
 def read_market(rates: object, credit: CreditCurve) -> tuple[RateCurve, CreditCurve]:
     """Check a call's `rates` and `credit`, which must be for one day."""
     day = one_day("credit", credit)
     if not isinstance(rates, RateCurve):
-        raise InputError(
-            f"rates is {shown(rates)}; it must be the RateCurve of {to_date(day)}", field="rates"
-        )
+        raise InputError.about("rates", f"is {shown(rates)}; it must be the RateCurve of {to_date(day)}")
     if rates._day != day:
-        raise InputError(
-            f"the credit curve is for {to_date(day)} but the rates are for {rates.trade_date}; "
-            "they need the same trade date",
-            field="rates",
-        )
+        dates = f"the credit curve is for {to_date(day)} but the rates are for {rates.trade_date}"
+        raise InputError(f"{dates}; they need the same trade date", field="rates")
     return rates, credit
 
 
@@ -738,28 +631,23 @@ def per_name(
     field: str, table: Floats, recovery: object, faults: list[Fault] | None = None
 ) -> tuple[Floats, Real]:
     """Broadcast a table of (dates,) or (names, dates) with a recovery for all names or for each."""
-    recovery = DEFAULT_RECOVERY if recovery is ASSUMED_RECOVERY else recovery
+    if not isinstance(recovery, float) and (column := as_array("recovery", recovery)).shape[1:] == (1,):
+        recovery = column[:, 0]
     recoveries = read_numbers("recovery", recovery, RECOVERY, faults)
     if isinstance(recoveries, np.ndarray):
-        recoveries = recoveries[:, 0] if recoveries.shape[1:] == (1,) else recoveries
-        names = common_shape(
-            {f"a column of {field}": np.empty(table.shape[:-1], bool), "recovery": recoveries}
-        )
+        names = common_shape({f"a column of {field}": table[..., 0], "recovery": recoveries})
         table = np.broadcast_to(table, names + table.shape[-1:])
         recoveries = np.broadcast_to(recoveries, names)
     if table.ndim > 2:
-        raise InputError(
-            f"{field} and recovery make curves of shape {table.shape[:-1]}; give one curve or one list of names",
-            field=field,
-        )
+        why = f"and recovery make curves of shape {table.shape[:-1]}; give one curve or one list of names"
+        raise InputError.about(field, why)
     return table, recoveries
 
 
 def _names_as_positions(key: Any, names: Text | None) -> Any:
     """Turn a name, or several, into positions. Any other key stays as it is."""
-    if not isinstance(key, str | list | tuple) and not hasattr(key, "__array__"):
-        return key
-    if getattr(getattr(key, "dtype", None), "kind", "O") in "iub":
+    is_listed = isinstance(key, str | list | tuple) or hasattr(key, "__array__")
+    if not is_listed or getattr(getattr(key, "dtype", None), "kind", "O") in "iub":
         return key
     wanted = distinct("index", key)
     if not len(wanted.levels) or not all(isinstance(name, str) for name in wanted.levels):
@@ -768,40 +656,6 @@ def _names_as_positions(key: Any, names: Text | None) -> Any:
     for at, name in enumerate(names if isinstance(names, np.ndarray) else ()):
         places[name].append(at)
     for name in map(str, wanted.levels):
-        if len(places[name]) != 1:
-            raise NoSuchRow(
-                f"{len(places[name])} curves have the name {name!r}; pick by position instead", field="index"
-            )
+        if (count := len(places[name])) != 1:
+            raise NoSuchRow(f"{count} curves have the name {name!r}; pick by position instead", field="index")
     return np.array([places[name][0] for name in wanted.levels])[wanted.codes]
-
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-    from typing_extensions import Self
-
-
-def _table_of_one(curve: CreditCurve) -> Table:
-    shape, figures = curve._table()
-    formats = {"date": "", "par_spread_bp": ".4f"}
-    formats |= dict.fromkeys(("hazard_rate", "survival", "default_probability"), ".6f")
-    columns: Columns = {field: (figures[field], form) for field, form in formats.items() if field in figures}
-    title = f"{curve.names or 'Credit curve'} on {curve.trade_date}, recovery {curve.recovery:g}"
-    if curve.status != OK:
-        title += f": {curve.status}"
-    return excerpt(title, shape, columns, most=15)
-
-
-def _table_of_many(curves: CreditCurve) -> Table:
-    columns: Columns = {} if curves.names is None else {"name": (curves.names, "")}
-    title = f"Survival on {len(curves):,} credit curves"
-    if curves._hazards.grid is not None:
-        columns["trade_date"] = curves.trade_date, ""
-        for years in (1, 3, 5, 10):
-            columns[f"{years} years"] = np.exp(curves._log_at(np.full(curves.shape, 365 * years))), ".6f"
-    else:
-        title += f" of {curves.trade_date}"
-        for date in curves.dates[np.unique(np.linspace(0, len(curves.dates) - 1, 5).astype(int))]:
-            columns[str(date)] = curves.survival(date), ".6f"
-    if curves._problems is not None:
-        columns["status"] = curves.status, ""
-    return excerpt(title, curves.shape, columns)

@@ -1,55 +1,48 @@
 """The quotes behind credit curves: solving them, saying why a name has no solution, and moving them for risks."""
 
 import functools
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Any, Literal, NamedTuple, TypeVar
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from isda_cds._inputs.dates import to_date
+from isda_cds._inputs.arrays import Selection, of_names
+from isda_cds._inputs.coded import Coded
+from isda_cds._inputs.dates import maturities_as_written, to_date, to_dates
 from isda_cds._inputs.status import Explanation, Fault, shown
 from isda_cds._kernel import pricing
-from isda_cds._kernel.columns import first_rows
+from isda_cds._kernel.columns import distinct_rows, encode
 from isda_cds._kernel.groups import Groups
+from isda_cds._kernel.memory import empty
 from isda_cds._kernel.native import LAST_DAY, NO_DAY, TOO_HIGH, TOO_LOW
-from isda_cds._kernel.pricing import Bootstrapper
-from isda_cds._types import (
-    Bools,
-    Floats,
-    Ints,
-    NegativeHazard,
-    Real,
-    Shape,
-    Text,
-    Texts,
-    Truth,
-    Whole,
-)
+from isda_cds._types import Bools, Floats, Ints, NegativeHazard, Real, Shape, Text, Texts, Truth, Whole
+from isda_cds.conventions.model import STANDARD_MODEL
+from isda_cds.conventions.schedules import STANDARD
+from isda_cds.conventions.terms import as_written
 from isda_cds.curves.groups import PillarTerms
-from isda_cds.curves.hazards import (
-    Hazards,
-    Legs,
-    Selection,
-    of_names,
-    out_of_bounds,
-    paid_recovery,
-    par_spread_bp,
-    points_upfront,
-)
+from isda_cds.curves.hazards import Hazards, Legs, out_of_bounds, paid_recovery, par_spread_bp, points_upfront
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import DailyRates, Rates
-from isda_cds.curves.smooth import USUAL_SMOOTHING, SmoothFit, pricing_errors_bp
-from isda_cds.errors import NoSolutionError, Reason
+from isda_cds.errors import NoSolutionError, Reason, require
 
-T = TypeVar("T")
 Interpolation = Literal["flat", "linear", "smooth"]
 FINE_STEP_DAYS = 10  # linear and smooth hazard rates are held as flat steps of at most this many days
+
 _BY_NAME = ("spread_bp", "coupon_bp", "points", "recovery", "fixed_recovery", "kind")
+USUAL_SMOOTHING = 1e-3
+_KNOT_DAYS = 91  # between the knots of a smooth fit
+_MAX_STEPS = 50
 # A smooth fit may miss a quote by the larger of these.
 _MISS_BP = 100
 _MISS_SHARE = 0.05
+
+_MISSED = (
+    f"is {{:.12g}}, which the smooth fit misses by {{:,.0f}} bp, beyond the bound of {_MISS_BP} bp or "
+    f"{_MISS_SHARE:.0%}; check the quotes, or use flat interpolation with negative_hazard='floor'"
+)
 
 
 class Shock(NamedTuple):
@@ -89,71 +82,36 @@ class Bump(NamedTuple):
         return 0.01 if self.down is None else 0.005
 
 
+@dataclass(eq=False)
 class Failures:
-    """Raises the first fault of a table of quotes, with its name and pillar, or keeps each name's first reason.
+    """Raises the first fault of a table of quotes, with its name and pillar, or keeps each name's first reason."""
 
-    Messages index the table as the caller gave it: its column `order[j]` is pillar j by date. In a panel, `days`
-    and `order` have a row for each name.
-    """
+    shape: Shape  # of the curves
+    names: Text | None
+    raises: bool
+    reasons: Texts | None = None  # "" for a good name; None while all are good
 
-    def __init__(self, shape: Shape, names: Text | None, days: Ints, order: Ints, *, raises: bool) -> None:
-        self._shape, self.names, self._days, self._order, self._raises = shape, names, days, order, raises
-        self.reasons: Texts | None = None  # "" for a good name; None while all are good
-
-    def add_by_name(self, faults: Iterable[Fault]) -> None:
-        for fault in faults:
-            if np.ndim(fault.rows) == 2:  # a recovery given as a column
-                details = tuple(np.ravel(np.asarray(each)) for each in fault.details)
-                fault = fault._replace(rows=np.ravel(fault.rows), details=details)
-            self._add(fault, self._shape[:-1])
-
-    def add_by_column(self, faults: Iterable[Fault]) -> None:
-        """Add faults whose last axis is in the caller's order."""
-        for fault in faults:
-            self._add(fault, self._shape)
-
-    def add_by_pillar(self, fault: Fault) -> None:
-        """Add a fault whose last axis is in date order."""
-        if np.any(fault.rows):
-            details = tuple(map(self._in_callers_order, fault.details))
-            self._add(fault._replace(rows=self._in_callers_order(fault.rows), details=details), self._shape)
+    def add(self, fault: Fault, days: Ints | None = None) -> None:
+        """Add a fault of whole names, or of the quotes for the pillars on `days`."""
+        rows = np.broadcast_to(fault.rows, self.shape if days is None else self.shape + days.shape[-1:])
+        if self.raises and rows.any():
+            rows = np.arange(rows.size).reshape(rows.shape) == rows.argmax()
+        pillars = np.broadcast_to(NO_DAY if days is None else days, rows.shape)[rows]
+        for place, day, why in zip(np.argwhere(rows), pillars, fault.reasons(rows, rows.shape), strict=True):
+            curve = tuple(place[: len(self.shape)])
+            why = why if day == NO_DAY else f"at the pillar of {to_date(day)} {why}"
+            if self.raises:
+                name = "" if self.names is None else f"{np.asarray(self.names, object)[curve]}: "
+                row = f"[{curve[0]}]" if curve and np.ndim(fault.rows) == rows.ndim else ""
+                raise fault.error(f"{name}{fault.field}{row} {why}", field=fault.field)
+            if self.reasons is None:
+                self.reasons = np.full(self.shape, "", object)
+            if not self.reasons[curve]:
+                self.reasons[curve] = Reason(f"{fault.field} {why}", fault.error._usual_code, fault.field)
 
     def blank(self, table: Floats) -> Floats:
         """Return a table with NaN for the names that have failed."""
-        if self.reasons is None:
-            return table
-        return np.where(np.asarray(self.reasons != "")[..., None], np.nan, table)
-
-    def _in_callers_order(self, by_date: T) -> T | NDArray[Any]:
-        if not isinstance(by_date, np.ndarray):
-            return by_date
-        table = np.zeros(self._shape, by_date.dtype)
-        order = np.broadcast_to(self._order, self._shape[:-1] + self._order.shape[-1:])
-        np.put_along_axis(table, order, by_date, axis=-1)
-        return table
-
-    def _add(self, fault: Fault, shape: Shape) -> None:
-        rows = np.broadcast_to(fault.rows, shape)
-        if not rows.any():
-            return
-        places = np.argwhere(rows)
-        if self._raises:
-            first = tuple(places[0])
-            name = self.names[first[0]] if isinstance(self.names, np.ndarray) else self.names
-            where = f"{'' if name is None else name}{self._at_pillar(first)}".strip()
-            error = fault.as_error()
-            raise fault.error(f"{where}: {error}", field=fault.field) if where else error
-        if self.reasons is None:
-            self.reasons = np.full(self._shape[:-1], "", object)
-        for place, reason in zip(map(tuple, places), fault.reasons(rows, shape), strict=True):
-            curve = place[: len(self._shape) - 1]
-            if not self.reasons[curve]:
-                text = f"{fault.field}{self._at_pillar(place)} {reason}"
-                self.reasons[curve] = Reason(text, fault.error._usual_code, fault.field)
-
-    def _at_pillar(self, place: tuple[int, ...]) -> str:
-        day = np.broadcast_to(self._days, self._shape)[place] if len(place) == len(self._shape) else NO_DAY
-        return "" if day == NO_DAY else f" at the pillar of {to_date(day)}"
+        return table if self.reasons is None else np.where(self.reasons[..., None] != "", np.nan, table)
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,6 +162,10 @@ class CreditQuotes:
         is_among = [field in fields for field in self.quoted_as]
         return is_among[0] if len(set(is_among)) == 1 else np.take(is_among, self.kind)
 
+    def of_kind(self, field: str) -> Floats:
+        """Return the quotes that came by a keyword, with NaN for the rest."""
+        return _either(self.is_kind(field), self.given, np.nan)
+
     @property
     def groups(self) -> Groups:
         return self.terms.groups(self.rates)
@@ -215,9 +177,8 @@ class CreditQuotes:
     @property
     def running_bp(self) -> Floats:
         """What each pillar's contract pays a year."""
-        if self.coupon_bp is None:
-            return self.spread_bp
-        return _either(self.is_kind("spread_bp"), self.spread_bp, self.coupon_bp)
+        par_bp, coupon_bp = self.spread_bp, self.coupon_bp
+        return par_bp if coupon_bp is None else _either(self.is_kind("spread_bp"), par_bp, coupon_bp)
 
     def converted(self, quotes: Floats, *, from_spread: bool, threads: int = 1) -> Floats:
         """Convert between quoted spreads and points, each pillar on its own flat hazard rate."""
@@ -232,33 +193,27 @@ class CreditQuotes:
         is_par = self.is_kind("spread_bp")
         return points if is_par is False else np.where(is_par, np.where(spread_bp >= 0, 0, np.nan), points)
 
-    def legs(self, hazards: Hazards) -> Legs:
-        """Return the legs of each quote's contract."""
-        return hazards.legs(self.groups, self.pillar, hazards.name[..., None])
-
     def errors_bp(self, hazards: Hazards) -> Floats:
         """Return how far the curves are from each quote, as a running spread."""
-        return pricing_errors_bp(self.legs(hazards), self.running_bp, self.points, self.paid_recovery)
+        legs = hazards.legs(self.groups, self.pillar, hazards.name[..., None])
+        return pricing_errors_bp(legs, self.running_bp, self.points, self.paid_recovery)
 
     def solve(self, *, allow_negative: bool, threads: int = 1) -> tuple[Hazards, NDArray[np.uint8]]:
         """Return the curves and the kernel's status for each pillar."""
-        day, recovery, is_linear = self.rates._day, self.paid_recovery, self.interpolation == "linear"
-        if isinstance(self.rates, DailyRates):
-            last_day = self.terms.days.max(axis=-1)
-            ends = _ends_by_grid(self.rates._day, self.terms.days, is_linear)
-            solver = Bootstrapper(self.groups, ends, self.grid, linear=is_linear)
-        elif self.interpolation == "smooth":
-            fit = SmoothFit(
-                self.groups, self.rates._day, _fine_steps(self.rates._day, self.days), self.smoothing
-            )
-            hazards = fit.each_name(self.spread_bp, self.running_bp, self.points, recovery)
-            return hazards, np.zeros(self.spread_bp.shape, np.uint8)
-        else:
-            solver, last_day = _solver(self.rates, self.terms, is_linear), int(self.terms.days[-1])
-        rates, status = solver.solve(
-            self.running_bp, self.points, recovery, allow_negative=allow_negative, threads=threads
-        )
-        return Hazards(day, solver.segment_end, rates, last_day, self.grid), status
+        grid, shape, recovery = self.grid, self.spread_bp.shape, self.paid_recovery
+        lay_out = _remembered_segments if grid is None else _segments
+        groups, ends, last_day = lay_out(self.rates, self.terms, self.interpolation != "flat")
+        rates = empty((*shape[:-1], ends.shape[-1] + 1), np.float64)
+        hazards = Hazards(self.rates._day, ends, rates, NO_DAY, grid)
+        if self.interpolation != "smooth":
+            quotes, linear = (self.running_bp, self.points, recovery), self.interpolation == "linear"
+            status = hazards.nodes().solve(groups, quotes, linear, allow_negative, threads)
+            return Hazards(self.rates._day, ends, rates, last_day, grid), status
+        fit = SmoothFit(groups, int(self.rates._day), ends, self.smoothing)
+        points = np.zeros(shape) if self.points is None else self.points
+        for name, paid in np.ndenumerate(np.broadcast_to(recovery, shape[:-1])):
+            rates[name] = fit.hazard_rates(self.spread_bp[name], self.running_bp[name], points[name], paid)
+        return hazards, np.zeros(shape, np.uint8)
 
     def in_both_forms(self, failures: Failures, threads: int) -> "CreditQuotes":
         """Work out the points from quoted spreads, or the reverse. A name fails if a quote does not convert."""
@@ -276,7 +231,7 @@ class CreditQuotes:
             if (rows := lost & self.is_kind(field)).any():
                 recovery, paid = (np.asarray(each)[..., None] for each in (self.recovery, self.paid_recovery))
                 contracts = self.groups, self.pillar, self.coupon_bp
-                failures.add_by_pillar(out_of_bounds(field, given, rows, *contracts, recovery, paid))
+                failures.add(out_of_bounds(field, given, rows, *contracts, recovery, paid), self.days)
         return replace(self, spread_bp=failures.blank(spread_bp), points=failures.blank(points))
 
     def bootstrap(self, failures: Failures, threads: int) -> tuple[Hazards, Bools | None]:
@@ -293,14 +248,11 @@ class CreditQuotes:
             adjusted = too_low if floors else None
         if self.interpolation == "smooth":
             misses = self._wide_misses_bp(hazards)
-            self._fail(failures, misses != 0, _missed, misses)
+            self._fail(failures, misses != 0, _MISSED, np.abs(misses))
         if self.negative_hazard == "allow":
             quoted = ~np.isnan(self.spread_bp)
             above_one = quoted & (self.days > np.asarray(hazards.sound_until())[..., None])
-            why = (
-                "is {:.12g}, which needs survival above 1 after the earlier quotes; "
-                "check it, or use negative_hazard='floor'"
-            )
+            why = "is {:.12g}, which needs survival above 1; check it, or use negative_hazard='floor'"
             self._fail(failures, above_one, why)
             adjusted = quoted & (hazards.rate(self.days, hazards.name[..., None]) < 0)
         if failures.reasons is not None:
@@ -309,12 +261,13 @@ class CreditQuotes:
 
     def _fail(self, failures: Failures, pillars: Bools, explain: Explanation, *details: object) -> None:
         for field in self.quoted_as:
-            rows = pillars & self.is_kind(field)
-            failures.add_by_pillar(Fault(field, rows, explain, (self.given, *details), NoSolutionError))
+            if (rows := pillars & self.is_kind(field)).any():
+                failures.add(Fault(field, rows, explain, (self.given, *details), NoSolutionError), self.days)
 
     def _implied(self, hazards: Hazards) -> Floats:
         """Return the quotes that the curves give. At a pillar that failed, that is the nearest one that works."""
-        legs, recovery = self.legs(hazards), np.asarray(self.paid_recovery)[..., None]
+        legs = hazards.legs(self.groups, self.pillar, hazards.name[..., None])
+        recovery = np.asarray(self.paid_recovery)[..., None]
         points = points_upfront(legs, recovery, self.running_bp)
         forms = {"spread_bp": par_spread_bp(legs, recovery), "points_upfront": points, "price": 100 - points}
         if "quoted_spread_bp" in self.quoted_as:
@@ -351,22 +304,17 @@ class CreditQuotes:
             return MovedCurves(hazards, np.zeros(status.shape[:-1], bool))
         too_low = status == TOO_LOW
         lost = lost | (status == TOO_HIGH) | (too_low & (not floors))
-        self._blank_from(hazards, lost)
-        return MovedCurves(
-            hazards, np.asarray((too_low & ~np.logical_or.accumulate(lost, axis=-1)).any(axis=-1))
-        )
-
-    def _blank_from(self, hazards: Hazards, lost: Bools) -> None:
-        """Set each curve's hazard rates to NaN after the last pillar that precedes its first lost one."""
-        if lost.any():
-            solved = ~np.isnan(self.spread_bp) & ~np.logical_or.accumulate(lost, axis=-1)
-            good_until = np.where(solved, self.days, NO_DAY).max(axis=-1, keepdims=True)
-            beyond = hazards.by_name(hazards.bounds()[1]) > good_until
+        is_sound = ~np.logical_or.accumulate(lost, axis=-1)
+        if lost.any():  # such a curve holds up to the last quote before its first lost one
+            good_until = np.where(is_sound & ~np.isnan(self.spread_bp), self.days, NO_DAY).max(axis=-1)
+            beyond = hazards.by_name(hazards.bounds()[1]) > good_until[..., None]
             hazards.rates[lost.any(axis=-1, keepdims=True) & beyond] = np.nan
+        return MovedCurves(hazards, np.asarray((too_low & is_sound).any(axis=-1)))
 
     def pick(self, index: Selection) -> "CreditQuotes":
         tables = {field: of_names(getattr(self, field), index) for field in (*_BY_NAME, "as_given")}
-        return replace(self, rates=rates_of_names(self.rates, index), **tables)
+        rates = self.rates.take(index) if isinstance(self.rates, DailyRates) else self.rates
+        return replace(self, rates=rates, **tables)
 
     def of_grid(self, grid: int, rates: RateCurve) -> "CreditQuotes":
         """Return a panel's names, which are all on this grid, as quotes of that day alone."""
@@ -377,20 +325,34 @@ class CreditQuotes:
 
     def distinct(self) -> "DistinctQuotes":
         """Return each distinct row of quotes once, so that a repeated name is solved once."""
-        if self.spread_bp.ndim == 1:
-            return DistinctQuotes(self, np.zeros((), np.int32))
-        if self.spread_bp.ndim > 2:
-            shape = self.spread_bp.shape[:-1]
-            quotes, of_name = self.pick(np.nonzero(np.ones(shape, bool))).distinct()
-            return DistinctQuotes(quotes, of_name.reshape(shape))
-        if _all_differ(self.spread_bp):
-            return DistinctQuotes(self, np.arange(len(self.spread_bp), dtype=np.int32))
-        tables: list[Any] = [self.grid, *(getattr(self, field) for field in _BY_NAME)]
-        rows = np.column_stack([table for table in tables if np.ndim(table)])
-        of_name, first = first_rows(
-            np.ascontiguousarray(rows).view(f"V{rows.shape[1] * rows.itemsize}")[:, 0]
-        )
-        return DistinctQuotes(self if len(first) == len(rows) else self.pick(first), of_name)
+        shape = self.spread_bp.shape[:-1]
+        if not shape or (len(shape) == 1 and _all_differ(self.spread_bp)):
+            return DistinctQuotes(self, np.arange(math.prod(shape), dtype=np.int32).reshape(shape))
+        quotes = self if len(shape) == 1 else self.pick(np.nonzero(np.ones(shape, bool)))
+        tables: list[Any] = [quotes.grid, *(getattr(quotes, field) for field in _BY_NAME)]
+        of_name, first = distinct_rows(np.column_stack([table for table in tables if np.ndim(table)]))
+        return DistinctQuotes(quotes.pick(first), of_name.reshape(shape))
+
+    def as_keywords(self, names: Text | None) -> dict[str, Any]:
+        """Return the keywords of `bootstrap` in values that JSON can hold, without those that have their defaults."""
+        terms, rates = self.terms, self.rates
+        written = terms.days if terms.written is None else terms.written
+        values: dict[str, Any] = {field: self.of_kind(field) for field in self.quoted_as}
+        values |= {field: getattr(self, field) for field in ("coupon_bp", "recovery", "fixed_recovery")}
+        values |= {name: as_written(name, terms.own, terms.convention._schedule) for name in terms.own}
+        if isinstance(rates, DailyRates):
+            written = written[0] if np.all(written == written[0]) else written[rates.codes]
+            values["trade_date"] = to_dates(rates._day[rates.codes])
+            values["currency"] = np.where(rates.currency == "", np.array(None), rates.currency)[rates.codes]
+            ages = [each._day - each._rates_day for each in rates.levels if each]
+            values["max_age_days"] = max(ages, default=0) or None
+        values = {"tenors": maturities_as_written(Coded(*encode(written))), **values, "names": names}
+        values["convention"] = None if terms.convention == STANDARD else repr(terms.convention)
+        values["interpolation"] = None if self.interpolation == "flat" else self.interpolation
+        values["smoothing"] = self.smoothing if self.interpolation == "smooth" else None
+        values["negative_hazard"] = None if self.negative_hazard == "raise" else self.negative_hazard
+        keywords = {name: _plain(value) for name, value in values.items() if value is not None}
+        return keywords if terms.model == STANDARD_MODEL else keywords | {"model": asdict(terms.model)}
 
 
 class MovedCurves(NamedTuple):
@@ -403,38 +365,29 @@ class DistinctQuotes(NamedTuple):
     of_name: Ints  # for each original name, its row in `quotes`
 
 
-@functools.lru_cache(maxsize=128)  # more than the bumps of a rate ladder
-def _solver(rates: RateCurve, terms: PillarTerms, linear: bool) -> Bootstrapper:
-    """Names that are solved one by one, and the bumps of a risk, share their pillars and so their solver."""
-    ends = _fine_steps(rates._day, terms.days) if linear else terms.days[:-1]
-    return Bootstrapper(terms.groups(rates), ends, linear=linear)
-
-
-def _fine_steps(trade_day: int, days: Ints) -> Ints:
-    return np.union1d(np.arange(trade_day + FINE_STEP_DAYS, days[-1], FINE_STEP_DAYS, dtype=np.int32), days)
-
-
-def _ends_by_grid(trade_day: Ints, days: Ints, linear: bool) -> Ints:
-    """Return for each grid of a panel the ends that `_solver` gives one day, padded to one length."""
+def _segments(rates: Rates, terms: PillarTerms, fine: bool) -> tuple[Groups, Ints, Whole]:
+    """Return the pillars' contracts, and the `ends` and `last_day` of their `Hazards`."""
+    days, today = terms.days, np.asarray(rates._day)[..., None]
     last_day = days.max(axis=-1, keepdims=True)
-    if linear:
-        longest = (last_day[:, 0] - trade_day).max(initial=0)
-        days = np.hstack([days, trade_day[:, None] + np.arange(FINE_STEP_DAYS, longest, FINE_STEP_DAYS)])
-        days.sort()
-        days[:, 1:][days[:, 1:] == days[:, :-1]] = NO_DAY
+    if fine:
+        steps = today + np.arange(FINE_STEP_DAYS, (last_day - today).max(), FINE_STEP_DAYS)
+        days = np.sort(np.concatenate([days, steps], axis=-1))
+        days[..., 1:][np.diff(days) == 0] = NO_DAY
     padding = LAST_DAY + 1 + np.arange(days.shape[-1])
-    ends = np.sort(np.where((days == NO_DAY) | (days >= last_day + linear), padding, days))
-    return np.asarray(ends if linear else ends[:, :-1], np.int32)
+    ends = np.sort(np.where((days == NO_DAY) | (days >= last_day + fine), padding, days)).astype(np.int32)
+    if isinstance(rates, RateCurve):
+        return terms.groups(rates), ends[ends <= LAST_DAY], int(last_day[0])
+    return terms.groups(rates), ends if fine else ends[:, :-1], last_day[:, 0]
+
+
+# One day's names that are solved one by one share their segments. There is room for the bumps of a rate ladder.
+_remembered_segments = functools.lru_cache(maxsize=128)(_segments)
 
 
 def _all_differ(table: Floats) -> bool:
     """Return True only if no row is repeated. Sorting a digest is far quicker than hashing rows that all differ."""
     weights = np.arange(1, 2 * table.shape[1], 2, dtype=np.uint64)
     return bool(np.diff(np.sort(table.view(np.uint64) @ weights)).all())
-
-
-def rates_of_names(rates: T, index: Selection) -> T:
-    return rates.take(index) if isinstance(rates, DailyRates) else rates  # type: ignore[return-value]
 
 
 def _either(where: Truth, one: Real, other: Real) -> Floats:
@@ -452,9 +405,73 @@ def _no_hazard(value: float, nearest: float, too_low: bool, is_price: bool) -> s
     return f"is {shown(value)}, which {cause} after the earlier quotes; {advice}"
 
 
-def _missed(value: float, miss_bp: float) -> str:
-    return (
-        f"is {shown(value)}, which the smooth fit misses by {abs(miss_bp):,.0f} bp, "
-        f"beyond the bound of {_MISS_BP} bp or {_MISS_SHARE:.0%}; "
-        "check the quotes, or use flat interpolation with negative_hazard='floor'"
-    )
+def _plain(value: object) -> object:
+    """Return numbers, text and lists of them, with None for a gap."""
+    array = np.asarray(value)
+    if array.dtype.kind == "f":
+        return np.where(np.isnan(array), np.array(None), array).tolist()
+    return np.asarray(np.frompyfunc(_plain_cell, 1, 1)(array.astype(object)), object).tolist()
+
+
+def _plain_cell(value: object) -> object:
+    value = value.item() if isinstance(value, np.generic) else value
+    return value if value is None or isinstance(value, str | int | float) else str(value)
+
+
+def pricing_errors_bp(legs: Legs, running_bp: Floats, points: Floats | None, recovery: Real) -> Floats:
+    """Return how far each pillar's contract is from its quote, as a running spread."""
+    fitted = points_upfront(legs, np.asarray(recovery)[..., None], running_bp)
+    with np.errstate(all="ignore"):
+        return 100 * (fitted if points is None else fitted - points) / legs.annuity
+
+
+class SmoothFit:
+    """Minimises the squared errors plus `smoothing` times the integral of the squared slope, both in bp.
+
+    The unknowns are (1 - R) times the hazard rate at each knot, in basis points, which is roughly a
+    forward spread.
+    """
+
+    def __init__(self, groups: Groups, trade_day: int, ends: Ints, smoothing: float) -> None:
+        self._nnls = require("scipy.optimize", extra="fit", purpose="interpolation='smooth'").nnls
+        self._groups, self._trade_day, self._ends = groups, trade_day, ends
+        knots = np.union1d(np.arange(trade_day, ends[-1], _KNOT_DAYS), groups.maturity)
+        middles = np.append((np.append([trade_day], ends[:-1]) + ends) / 2, ends[-1])
+        self._to_segments = np.array([np.interp(middles, knots, unit) for unit in np.eye(len(knots))])
+        weights = np.sqrt(smoothing * 365 / np.diff(knots))
+        self._slopes = np.diff(np.eye(len(knots)), axis=0) * weights[:, None]
+
+    def hazard_rates(self, spread_bp: Floats, coupon_bp: Floats, points: Floats, recovery: float) -> Real:
+        """Fit one name."""
+        quoted = ~np.isnan(spread_bp + points)
+        if not quoted.any() or not recovery < 1:
+            return np.nan
+        to_hazard = self._to_segments * 1e-4 / (1 - recovery)
+
+        def errors(values: Floats) -> Floats:
+            legs = Hazards(self._trade_day, self._ends, values @ to_hazard).legs_of_all(self._groups)
+            return pricing_errors_bp(legs, coupon_bp, points, recovery)[..., quoted]
+
+        first = np.full(len(to_hazard), max(spread_bp[quoted].mean(), 0))
+        return np.asarray(np.maximum(self._minimise(errors, first), 0) @ to_hazard)
+
+    def _minimise(self, errors: Callable[[Floats], Floats], values: Floats) -> Floats:
+        """Run Gauss-Newton. Spreads are nearly linear in the unknowns, so it needs few steps."""
+        slopes = self._slopes
+
+        def cost(values: Floats) -> float:
+            return float(np.sum(errors(values) ** 2) + np.sum((slopes @ values) ** 2))
+
+        for _ in range(_MAX_STEPS):
+            bump = 1e-4 * (1 + values.max())
+            nudges = bump * np.eye(len(values))
+            jacobian = (errors(values + nudges) - errors(values - nudges)).T / (2 * bump)
+            target = np.append(jacobian @ values - errors(values), np.zeros(len(slopes)))
+            step = self._nnls(np.vstack([jacobian, slopes]), target, maxiter=100 * len(values))[0] - values
+            before, small = cost(values), 1e-9 * (1 + values.max())
+            while np.abs(step).max() > small and not cost(values + step) <= before * (1 + 1e-12):
+                step /= 2
+            values += step
+            if np.abs(step).max() <= small:
+                break
+        return values

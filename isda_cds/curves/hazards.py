@@ -1,32 +1,21 @@
 """Piecewise-flat hazard rates for one name or many: the form in which every credit curve is priced."""
 
 import math
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from isda_cds._inputs.arrays import Selection, of_names
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import Fault, shown
 from isda_cds._kernel.groups import Groups
-from isda_cds._kernel.memory import empty
 from isda_cds._kernel.native import LAST_DAY, MAX_HAZARD, NO_DAY
 from isda_cds._kernel.pricing import HazardNodes
-from isda_cds._types import Floats, Indices, Ints, Real, Truth, Whole
+from isda_cds._types import Floats, Ints, Real, Truth, Whole
 from isda_cds.errors import NoSolutionError
 
 T = TypeVar("T")
-Selection = Indices | Ints | tuple[Indices, ...] | None  # None makes one curve into a list of one
 _SURVIVAL_ROUNDING = 1e-12
-
-
-def of_names(table: T, index: Selection) -> T:
-    """Pick some names' rows. A value that all names share is returned as it is."""
-    if not isinstance(table, np.ndarray):
-        return table
-    if not (isinstance(index, np.ndarray) and index.ndim and index.dtype != bool and table.dtype == float):
-        return cast(T, table[index])
-    # A book repeats a curve for each trade. Taking rows into recycled memory is four times as fast as indexing.
-    return cast(T, table.take(index, 0, empty(index.shape + table.shape[1:], np.float64), "wrap"))
 
 
 class Legs(NamedTuple):
@@ -75,9 +64,7 @@ class Hazards(NamedTuple):
     def bounds(self) -> tuple[Ints, Ints]:
         """Return the day after which each segment starts, and the day on which it ends."""
         first = np.asarray(self.trade_day, np.int32)[..., None]
-        days = np.minimum(
-            np.concatenate([first, self.ends, np.full_like(first, LAST_DAY)], axis=-1), LAST_DAY
-        )
+        days = np.concatenate([first, np.minimum(self.ends, LAST_DAY), np.full_like(first, LAST_DAY)], -1)
         return days[..., :-1], days[..., 1:]
 
     def rate(self, days: Whole, name: Whole) -> Floats:
@@ -91,7 +78,7 @@ class Hazards(NamedTuple):
         return np.asarray(self.rates.reshape(-1, count + 1)[name, segment])
 
     def log_survival(self, days: Whole, name: Whole) -> Floats:
-        return self.nodes().log_survival_at(self.trade_day, days, name)
+        return np.asarray(self.nodes().log_survival(self.trade_day, days, np.asarray(name)))
 
     def legs(self, groups: Groups, group: Whole, name: Whole, threads: int = 1) -> Legs:
         return Legs(*self.nodes().legs(groups, group, name, threads))
@@ -113,14 +100,11 @@ class Hazards(NamedTuple):
 
     def beyond_survival(self, field: str, days: Whole, name: Whole) -> Fault:
         """Return the fault of the days after `sound_until`, on which the curve cannot be used."""
-        last = self.sound_until()
-        if not isinstance(last, np.ndarray):
+        if not isinstance(last := self.sound_until(), np.ndarray):
             return Fault(field, False, str, ())
         last = np.ravel(last)[name]
-        why = (
-            "reaches {}, but after {} the curve's negative hazard rate lifts survival above 1; "
-            "stay within that date, or use negative_hazard='floor'"
-        )
+        why = "reaches {}, but after {} the curve's negative hazard rate lifts survival above 1"
+        why += "; stay within that date, or use negative_hazard='floor'"
         return Fault(field, days > last, why, (to_dates(days), to_dates(last)), NoSolutionError)
 
     def cut_at(self, days: Ints) -> "Hazards":
@@ -150,10 +134,8 @@ def points_upfront(legs: Legs, recovery: Real, coupon_bp: Real) -> Floats:
 def _outside_bounds(value: float, low: float, high: float, recovery: float) -> str:
     if low > high:
         return f"is {shown(value)}, but the contract has no coupon left to accrue, so no hazard rate gives it"
-    return (
-        f"is {shown(value)}, which no hazard rate gives; at this coupon and maturity and a recovery of "
-        f"{shown(recovery)}, the reachable range is {low:.6f} to {high:.6f}"
-    )
+    terms = f"at this coupon and maturity and a recovery of {shown(recovery)}"
+    return f"is {shown(value)}, which no hazard rate gives; {terms}, the reachable range is {low:.6f} to {high:.6f}"
 
 
 class Scale(NamedTuple):

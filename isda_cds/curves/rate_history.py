@@ -3,7 +3,8 @@
 import bisect
 import contextlib
 import datetime
-from collections.abc import Iterable, Iterator, Sequence
+import functools
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,12 @@ from isda_cds._inputs.arrays import report_levels
 from isda_cds._inputs.coded import Coded, combine
 from isda_cds._inputs.dates import read_day, to_date, to_dates
 from isda_cds._inputs.status import Fault, report, shown
-from isda_cds._inputs.values import ZERO_RATE, instance, read_count, read_currency, read_number
+from isda_cds._inputs.values import instance, read_count, read_currency, read_number
 from isda_cds._kernel.columns import encode
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Bools, Date, Indices, Ints, Texts, Whole
-from isda_cds.curves.rate_curve import RateCurve, moved_curves, read_flat_rate, shifted_curves, solved_curves
-from isda_cds.curves.rate_quotes import RateQuotes, RateUnit
+from isda_cds.curves import rate_curve
+from isda_cds.curves.rate_curve import ZERO_RATE, Curves, RateCurve, RateQuotes, RateUnit, read_flat_rate
 from isda_cds.errors import CdsError, InputError
 
 MAX_AGE_DAYS = 3660
@@ -40,16 +41,10 @@ class RateHistory(Frozen):
 
     def __init__(self, curves: Iterable[RateCurve | RateQuotes], *, missing_hint: str = "") -> None:
         instance("missing_hint", missing_hint, str, "text")
-        try:
-            items = list(curves)
-        except TypeError:
-            raise InputError(
-                f"curves is {shown(curves)}; it must be a list of RateCurve objects", field="curves"
-            ) from None
-        listed = by_key(items)
-        vars(self).update(
-            _listed=listed, _solved={}, _days=days_by_currency(listed), _missing_hint=missing_hint
-        )
+        if not np.iterable(curves):
+            raise InputError.about("curves", f"is {shown(curves)}; it must be a list of RateCurve objects")
+        days = days_by_currency(listed := by_key(curves))
+        vars(self).update(_listed=listed, _solved={}, _days=days, _missing_hint=missing_hint)
 
     @staticmethod
     def flat(rate: float, *, rate_unit: RateUnit | None = None) -> "RateHistory":
@@ -81,8 +76,7 @@ class RateHistory(Frozen):
         return sum(map(len, self._days.values()))
 
     def __repr__(self) -> str:
-        by_currency = self._days.items()
-        spans = (f"{name} {to_date(days[0])} to {to_date(days[-1])}" for name, days in by_currency)
+        spans = (f"{name} {to_date(days[0])} to {to_date(days[-1])}" for name, days in self._days.items())
         return f"<RateHistory of {len(self):,} curves: {', '.join(spans)}>"
 
     def __getstate__(self) -> dict[str, object]:
@@ -93,8 +87,18 @@ class RateHistory(Frozen):
         listed, solved = self._listed, self._solved
         new = {key: each for key in keys if key not in solved and type(each := listed.get(key)) is RateQuotes}
         with contextlib.suppress(InputError):  # `_curve` then tells which days are at fault
-            curves = solved_curves([each.checked() for each in new.values()], [None] * len(new))
+            curves = rate_curve.solved_curves([each.checked() for each in new.values()], [None] * len(new))
             solved.update(zip(new, curves, strict=True))
+
+    def _in_place_of(self, curve: RateCurve) -> RateCurve:
+        """Return the curve for the same day and currency. Its rates may be as old as that one's, and no older."""
+        return self._curve(curve._day, curve._currency, curve._day - curve._rates_day)
+
+    def _only_currency(self) -> str:
+        if len(currencies := self.currencies) != 1:
+            held = ", ".join(currencies) or "no curve"
+            raise InputError.about("currency", f"is missing; the rate history has {held}, so pass currency=")
+        return currencies[0]
 
     def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
         key = day, currency
@@ -106,16 +110,12 @@ class RateHistory(Frozen):
         later = bisect.bisect(days, day)
         if later and day - days[later - 1] <= max_age_days:
             return self._curve(days[later - 1], currency, 0)._moved_to(day)
-        if nearest := " and ".join(str(to_date(each)) for each in days[max(later - 1, 0) : later + 1]):
-            available = f"the nearest available: {nearest}"
-        else:
-            available = f"the currencies available: {', '.join(self._days) or 'none'}"
+        nearest = " and ".join(str(to_date(each)) for each in days[max(later - 1, 0) : later + 1])
+        currencies = ", ".join(self._days) or "none"
+        others = f"nearest available: {nearest}" if nearest else f"currencies available: {currencies}"
         age = f" or the {max_age_days} days before" if max_age_days else ""
-        raise InputError(
-            f"no {currency} rates for {to_date(day)}{age}; {available}. {self._missing_hint}".strip(),
-            code="no_rates",
-            field="trade_date",
-        )
+        why = f"no {currency} rates for {to_date(day)}{age}; the {others}. {self._missing_hint}"
+        raise InputError(why.strip(), code="no_rates", field="trade_date")
 
 
 class FlatRates(RateHistory):
@@ -123,29 +123,29 @@ class FlatRates(RateHistory):
 
     _rate: float
     _has_unit: bool  # if not, the rate must be plausible in each currency that is asked for
-    _first: dict[str, RateCurve]  # by currency
 
     def __init__(self, rate: float, *, has_unit: bool = True) -> None:
         super().__init__(())
-        vars(self).update(_rate=read_number("flat_rate", rate, ZERO_RATE), _has_unit=has_unit, _first={})
+        vars(self).update(_rate=read_number("flat_rate", rate, ZERO_RATE), _has_unit=has_unit)
 
     def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
-        if (curve := self._solved.get((day, currency))) is None:
-            if (first := self._first.get(currency)) is None:  # checks the rate once for a currency
-                unit: RateUnit | None = "fraction" if self._has_unit else None
-                first = RateCurve.flat(to_date(day), self._rate, currency=currency, rate_unit=unit)
-                self._first[currency] = first
-            nodes = first._nodes.from_day(day)
-            curve = self._solved[day, currency] = RateCurve._of(
-                day, currency, nodes, _made_from=first._made_from
-            )
-        return curve
+        if (day, currency) not in self._solved:
+            first = _flat_curve(self._rate, currency, "fraction" if self._has_unit else None)
+            curve = RateCurve._of(day, currency, first._nodes.from_day(day), _made_from=first._made_from)
+            self._solved[day, currency] = curve
+        return self._solved[day, currency]
 
     def __bool__(self) -> bool:
         return True
 
     def __repr__(self) -> str:
         return f"<RateHistory, flat at {self._rate:.4%}>"
+
+
+@functools.lru_cache(maxsize=64)
+def _flat_curve(rate: float, currency: str, unit: RateUnit | None) -> RateCurve:
+    """Check a rate once for a currency, on any day."""
+    return RateCurve.flat(to_date(0), rate, currency=currency, rate_unit=unit)
 
 
 def read_max_age(max_age_days: object) -> int:
@@ -161,10 +161,8 @@ def by_key(items: Iterable[RateCurve | RateQuotes]) -> dict[Key, RateCurve | Rat
         first = listed.setdefault((read_day("trade_date", item.trade_date), item.currency), item)
         # A published file and its copy in a table differ as quotes, but give the same curve.
         if first != item and _as_curve(first)._nodes != _as_curve(item)._nodes:
-            raise InputError(
-                f"there are two different {item.currency} curves for {item.trade_date}; keep one",
-                field="curves",
-            )
+            why = f"there are two different {item.currency} curves for {item.trade_date}; keep one"
+            raise InputError(why, field="curves")
     return listed
 
 
@@ -179,7 +177,6 @@ def _as_curve(item: RateCurve | RateQuotes) -> RateCurve:
     return item if isinstance(item, RateCurve) else RateCurve._solved(item.checked())
 
 
-Curves = Sequence[RateCurve | None]
 RowRates = RateCurve | Coded[RateCurve | None]  # one curve for all rows, or each row's, with None for a gap
 OTHER_CURRENCY = "is {0}, but the rates are in {1}; pass rates in {0}"
 
@@ -211,9 +208,12 @@ class DailyRates(Coded[RateCurve | None]):
 
     def of_levels(self, kept: Indices | Ints, codes: Whole) -> "DailyRates":
         """Return rows whose codes are positions in `kept`."""
-        return DailyRates(
-            codes, [self.levels[at] for at in kept.tolist()], self._day[kept], self.currency[kept]
-        )
+        curves = [self.levels[at] for at in kept.tolist()]
+        return DailyRates(codes, curves, self._day[kept], self.currency[kept])
+
+    def with_curves(self, curves: Curves) -> "DailyRates":
+        """Return other curves for the same rows and days."""
+        return DailyRates(self.codes, curves, self._day, self.currency)
 
     def each_curve(self, among: Bools) -> Iterator[tuple[Indices, RateCurve]]:
         """Yield each curve with those of some rows that are on it, for a pricer that takes one day."""
@@ -226,9 +226,7 @@ class DailyRates(Coded[RateCurve | None]):
                 yield its_rows, curve
 
     def _shifted(self, shift_bp: float, only: int | None = None) -> "DailyRates":
-        if not shift_bp:
-            return self
-        return DailyRates(self.codes, shifted_curves(self.levels, shift_bp, only), self._day, self.currency)
+        return self.with_curves(rate_curve.shifted_curves(self.levels, shift_bp, only)) if shift_bp else self
 
 
 Rates = RateCurve | DailyRates  # of one day's credit curves, or of a panel, whose grids are the levels
@@ -238,44 +236,26 @@ def curves_of(rates: RowRates) -> Curves:
     return list(rates.levels) if isinstance(rates, Coded) else [rates]
 
 
-def with_curves(rates: Rates, curves: Curves) -> Rates:
-    """Return other curves for the same rows and days."""
-    if isinstance(rates, DailyRates):
-        return DailyRates(rates.codes, curves, rates._day, rates.currency)
-    return curves[0] or rates
-
-
 def same_days_in(rates: object, own: DailyRates) -> DailyRates:
     """Return the curves that a call's `rates` have for the days of a panel that was built on `own`."""
     if rates is own:
         return own
-    curves: Curves
-    if isinstance(rates, RateHistory):  # as old as the panel's own may be, and no older
+    if isinstance(rates, RateHistory):
         rates._solve_ahead((each._day, each.currency) for each in own.levels if each)
-        curves = [
-            each and rates._curve(each._day, each.currency, each._day - each._rates_day)
-            for each in own.levels
-        ]
-    elif isinstance(rates, RateCurve):
-        curves = [each and rates for each in own.levels]
-    elif isinstance(rates, Coded):
-        level = np.full(len(own.levels), -1)
-        level[own.codes] = rates.codes
-        if np.any(level[own.codes] != rates.codes):
-            raise InputError("rates differ among curves that were built on the same rates", field="rates")
-        curves = [
-            each if at < 0 else rates.levels[at] for at, each in zip(level.tolist(), own.levels, strict=True)
-        ]
-    else:
-        raise InputError(f"rates is {shown(rates)}; for a panel it must be a RateHistory", field="rates")
+        return own.with_curves([each and rates._in_place_of(each) for each in own.levels])
+    if not isinstance(rates, RateCurve | Coded):
+        raise InputError.about("rates", f"is {shown(rates)}; for a panel it must be a RateHistory")
+    given, level = DailyRates.of(rates), np.full(len(own.levels), -1)
+    level[own.codes] = given.codes
+    if np.any(level[own.codes] != given.codes):
+        raise InputError.about("rates", "differ among curves that were built on the same rates")
+    curves = [own.levels[grid] if at < 0 else given.levels[at] for grid, at in enumerate(level.tolist())]
     for ours, theirs in zip(own.levels, curves, strict=True):
         if ours and theirs and (ours._day != theirs._day or ours.currency != theirs.currency):
-            raise InputError(
-                f"the panel has {ours.currency} curves for {ours.trade_date}, but the rates are {theirs.currency} "
-                f"rates for {theirs.trade_date}; pass a RateHistory",
-                field="rates",
-            )
-    return DailyRates(own.codes, curves, own._day, own.currency)
+            found = f"are {theirs.currency} rates for {theirs.trade_date}"
+            wanted = f"the panel has {ours.currency} curves for {ours.trade_date}"
+            raise InputError.about("rates", f"{found}, but {wanted}; pass a RateHistory")
+    return own.with_curves(curves)
 
 
 def moved_to(rates: RowRates, days: Ints) -> DailyRates:
@@ -283,10 +263,7 @@ def moved_to(rates: RowRates, days: Ints) -> DailyRates:
     before, later = DailyRates.of(rates), Coded[int](*encode(np.asarray(days, np.int32)))
     codes, (curve_at, day_at) = combine(before, later, only_used=True)
     moved, day = before.of_levels(np.ravel(curve_at), codes), np.ravel(later.at(day_at))
-    known = {at: curve for at, curve in enumerate(moved.levels) if curve and day[at] != NO_DAY}
-    aged = dict(zip(known, moved_curves(list(known.values()), day[list(known)].tolist()), strict=True))
-    curves = list(map(aged.get, range(len(day))))
-    return DailyRates(codes, curves, day, moved.currency)
+    return DailyRates(codes, rate_curve.moved_curves(moved.levels, day.tolist()), day, moved.currency)
 
 
 def choose_rates(
@@ -306,9 +283,7 @@ def choose_rates(
         instance("rates", rates, RateHistory, advice)
         currencies = currencies or usual_currency(own_currency, rates)
         if days is None:
-            raise InputError(
-                "trade_date is missing; with a RateHistory, pass trade_date=", field="trade_date"
-            )
+            raise InputError.about("trade_date", "is missing; with a RateHistory, pass trade_date=")
         return from_history(rates, days, currencies, max_age_days, faults)
     if days:
         day = days.expand()
@@ -322,39 +297,24 @@ def choose_rates(
 
 def usual_currency(own: Coded[str] | None, history: RateHistory) -> Coded[str]:
     """Return a contract's own currencies, or else the history's only one."""
-    if own and all(own.levels):
-        return own
-    currencies = history.currencies
-    if len(currencies) != 1:
-        held = ", ".join(currencies) or "no curve"
-        raise InputError(
-            f"currency is missing; the rate history has {held}, so pass currency=", field="currency"
-        )
-    return Coded(0, currencies)
+    return own if own and all(own.levels) else Coded(0, [history._only_currency()])
 
 
 def from_history(
     history: RateHistory, days: Coded[int], currencies: Coded[str], max_age_days: int, faults: list[Fault]
 ) -> RowRates:
     """Return each row's curve. Rows that have none are added to `faults`."""
-    if (
-        type(days.codes) is type(currencies.codes) is int
-        and days.levels[0] != NO_DAY
-        and currencies.levels[0]
-    ):
+    is_one_row = type(days.codes) is type(currencies.codes) is int
+    if is_one_row and days.levels[0] != NO_DAY and currencies.levels[0]:
         with contextlib.suppress(InputError):  # it is reported below
             return history._curve(int(days.levels[0]), str(currencies.levels[0]), max_age_days)
-    rates, errors = look_up(history, days, currencies, max_age_days)
+    rates, errors = look_up(history, days, currencies, max_age_days, InputError)
     report_levels("trade_date", rates.codes, [error and f"has no curve: {error}" for error in errors], faults)
     return rates
 
 
 def look_up(
-    history: RateHistory,
-    days: Coded[int],
-    currencies: Coded[str],
-    max_age_days: int,
-    caught: type[CdsError] = InputError,
+    history: RateHistory, days: Coded[int], currencies: Coded[str], max_age_days: int, caught: type[CdsError]
 ) -> tuple[DailyRates, list[str]]:
     """Return each row's curve, and for each level the history's reason for having none, or ""."""
     codes, (day_at, currency_at) = combine(days, currencies, only_used=True)
@@ -365,10 +325,9 @@ def look_up(
     unsolved = [at for at, curve in enumerate(curves) if curve is None]
     history._solve_ahead([keys[at] for at in unsolved])
     for at in unsolved:
-        its_day, its_currency = keys[at]
-        if its_day != NO_DAY and its_currency:
+        if day[at] != NO_DAY and currency[at]:
             try:
-                curves[at] = history._curve(its_day, its_currency, max_age_days)
+                curves[at] = history._curve(*keys[at], max_age_days)
             except caught as error:
                 errors[at] = str(error)
     return DailyRates(codes, curves, day, currency), errors

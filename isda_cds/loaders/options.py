@@ -14,7 +14,7 @@ from isda_cds._inputs.dates import DateOrder as DateOrder
 from isda_cds._inputs.values import check_keywords
 from isda_cds._types import Date, Frame, Number, PathLike, Side
 from isda_cds.conventions.terms import ScheduleOfOne
-from isda_cds.curves.rate_quotes import RateUnit
+from isda_cds.curves.rate_curve import RateUnit
 from isda_cds.errors import InputError, InputWarning, Reason
 from isda_cds.loaders.layout import ROLES, SETTINGS, Layout, Source, read_layout
 

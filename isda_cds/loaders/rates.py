@@ -27,9 +27,8 @@ from isda_cds._inputs.status import warn
 from isda_cds._types import Bools, Date, Floats, PathLike
 from isda_cds.conventions.fields import FIELDS, Field, fields
 from isda_cds.conventions.vocabularies import DOLLAR, words
-from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_curve import RateCurve, RateQuotes, RateUnit, check_plausible, usual_kind
 from isda_cds.curves.rate_history import Key, RateHistory
-from isda_cds.curves.rate_quotes import RateQuotes, RateUnit, check_plausible, usual_kind
 from isda_cds.errors import CdsError, InputError, Reason
 from isda_cds.loaders.cells import (
     CellError,

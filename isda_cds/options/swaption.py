@@ -17,7 +17,7 @@ from isda_cds._inputs.dates import (
     to_dates,
 )
 from isda_cds._inputs.status import Fault, report, shown
-from isda_cds._inputs.values import QUOTED_RATE, Range, exactly_one, instance, read_count, read_numbers
+from isda_cds._inputs.values import Range, exactly_one, instance, read_count, read_numbers
 from isda_cds._kernel.columns import add_months, year_fractions
 from isda_cds._kernel.native import MAX_LIFE
 from isda_cds._kernel.products import normal_cdf
@@ -40,8 +40,7 @@ from isda_cds._types import (
 )
 from isda_cds.conventions.currencies import holiday_dates, usual_calendar
 from isda_cds.conventions.schedules import TEXTBOOK
-from isda_cds.curves.rate_curve import RateCurve, read_rate_curve
-from isda_cds.curves.rate_quotes import fixed_leg
+from isda_cds.curves.rate_curve import QUOTED_RATE, RateCurve, fixed_leg, read_rate_curve
 from isda_cds.errors import InputError
 from isda_cds.options.option import RIGHT, VOLATILITY, Right, black_time_value, read_codes, signs_as_words
 from isda_cds.report.frames import TupleResult

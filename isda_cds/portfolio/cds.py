@@ -151,5 +151,5 @@ def _on_shifted_rates(
     of_group, group = np.divmod(np.arange(count * trades.groups.size, dtype=np.int32), trades.groups.size)
     groups = trades.groups.pick(group)
     curve, calendars = of_group * len(levels) + groups.curve, list(groups.calendars) * count
-    groups = groups._replace(curves=nodes_of(curves), calendars=calendars, curve=curve)
+    groups = groups._with(curves=nodes_of(curves), calendars=calendars, curve=curve)
     return replace(quotes, rates=rates, terms=terms), groups

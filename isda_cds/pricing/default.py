@@ -172,7 +172,7 @@ class _Cover(ContractGroups):
         else:
             raise InputError.about("trade_date", f"is missing; under {convention}, give it or a start")
         start = np.where(groups.start == NO_DAY, usual_start, groups.start)
-        self._groups = groups if convention._has_fixed_coupon else groups._replace(start=start)
+        self._groups = groups if convention._has_fixed_coupon else groups._with(start=start)
         self._check_order("event_date", start, self._event, "is {1}, outside the cover, which begins on {0}")
         self._check_order("event_date", self._event, self.maturity, _AFTER_COVER)
         if settled is not ANY_DAY:
@@ -195,7 +195,7 @@ class _Cover(ContractGroups):
         first = groups.elapsed(group, NO_DAY, self._struck).accrual_start if self._is_struck else NO_DAY
         until = np.maximum(self._event + schedule.extra_day, first)
         step_in = np.maximum(until - 1, first)  # so that a coupon date on the day after the event is to come
-        at_event = groups._replace(schedule=schedule._replace(step_in_days=schedule.extra_day))
+        at_event = groups._with(schedule=schedule._replace(step_in_days=schedule.extra_day))
         paid = at_event.elapsed(group, self._settled, step_in - schedule.extra_day, paid=True)
         if paid.problem.any():
             raise_first(schedule_faults(groups, self.of_row, self._event))

@@ -150,10 +150,10 @@ class Quote(Figures[Size]):
     ) -> pricing.Conversion:
         quoted, fixed = (from_spread, amount, self._coupon_bp, recovery), trades.contract._fixed_recovery
         shape, threads = self._request.shape, self._request.threads
-        if not shape and type(amount) is type(recovery) is float:
+        if isinstance(amount, np.ndarray) and amount.ndim > len(shape):  # a first axis of scenarios
+            shape = amount.shape[:1] + shape
+        if not shape:
             return cast(pricing.Conversion, pricing.quote_one(trades.timeline(), *quoted, fixed))
-        if np.ndim(amount) > len(shape):  # a first axis of scenarios
-            shape = np.shape(amount)[:1] + shape
         return pricing.convert(trades.groups, trades.group, shape, *quoted, threads, wanted, fixed)
 
     def _report_unsolved(self, unsolved: Truth) -> None:
@@ -209,20 +209,9 @@ class Quote(Figures[Size]):
             discount = self._dates.settlement_discount if bump.discounted else None
             wanted.append(pricing.Change(move(bump.up), move(bump.down or Shock()), bump.weight, discount))
         markets = [trades.shifted(shift_bp).groups for shift_bp in rate_shifts_bp]
-        changes = pricing.changes(
-            markets,
-            trades.group,
-            request.shape,
-            wanted,
-            spread_bp=self._spread_bp,
-            coupon_bp=self._coupon_bp,
-            recovery=self._recovery,
-            fixed_recovery=trades.contract._fixed_recovery,
-            points=self._points,
-            size=self._size,
-            threads=request.threads,
-        )
-        return list(changes)
+        fixed = trades.contract._fixed_recovery
+        rows = self._spread_bp, self._coupon_bp, self._recovery, fixed, self._points, self._size
+        return list(pricing.changes(markets, trades.group, request.shape, wanted, rows, request.threads))
 
 
 @overload

@@ -18,8 +18,8 @@ from isda_cds._types import Dates, Floats, Ints, Real, RiskStyle, Shape, Size
 from isda_cds.conventions.schedules import TEXTBOOK
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.credit_quotes import Bump, Shock
-from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import Curves, RowRates, curves_of
+from isda_cds.curves.rate_curve import Curves, RateCurve
+from isda_cds.curves.rate_history import RowRates, curves_of
 from isda_cds.errors import NoSolutionError
 from isda_cds.pricing.figures import Figures
 from isda_cds.report.display import Columns, Displayed, Lines, Screen, Table, cell, excerpt

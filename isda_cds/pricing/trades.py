@@ -15,8 +15,8 @@ from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Indices, Shape, Text, Whole
 from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.curves.groups import groups_on, nodes_of, schedule_faults
-from isda_cds.curves.rate_curve import RateCurve, shifted_curves
-from isda_cds.curves.rate_history import OTHER_CURRENCY, Curves, DailyRates, RowRates, curves_of
+from isda_cds.curves.rate_curve import Curves, RateCurve, shifted_curves
+from isda_cds.curves.rate_history import OTHER_CURRENCY, DailyRates, RowRates, curves_of
 from isda_cds.pricing.contract import ANY_CURRENCY, ANY_DAY, Contract
 
 T = TypeVar("T", int, float, bool, str)
@@ -132,7 +132,7 @@ class ResolvedTrades:
         moved = object.__new__(ResolvedTrades)
         moved.__dict__.update(self.__dict__, curves=curves)
         if "groups" in moved.__dict__:
-            moved.groups = self.groups._replace(curves=nodes_of(curves))
+            moved.groups = self.groups._with(curves=nodes_of(curves))
         return moved
 
     def shifted(self, shift_bp: float, only: int | None = None) -> "ResolvedTrades":

@@ -10,7 +10,7 @@ from isda_cds._frozen import lazy, number_figure, read_only
 from isda_cds._inputs.arrays import report_levels
 from isda_cds._inputs.coded import Coded, distinct_keys
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.labels import check_names, check_row_dates, first_crossed, first_misplaced
+from isda_cds._inputs.labels import check_names, check_row_dates, first_misplaced
 from isda_cds._inputs.status import Fault, raise_first, report, shown, warn
 from isda_cds._inputs.values import RECOVERY, must_raise, read_numbers, read_threads
 from isda_cds._kernel import pricing
@@ -40,7 +40,7 @@ from isda_cds.curves.credit_curve import AnyRates, CreditCurve, rates_for
 from isda_cds.curves.credit_quotes import Bump, CreditQuotes, DistinctQuotes, Shock
 from isda_cds.curves.hazards import Hazards, Legs, par_spread_bp, points_upfront
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.curves.rate_history import DailyRates, Rates, curves_of, same_days_in, with_curves
+from isda_cds.curves.rate_history import DailyRates, Rates, curves_of, same_days_in
 from isda_cds.errors import InputError
 from isda_cds.pricing.contract import Contract, read_contract
 from isda_cds.pricing.figures import FIGURES, Figures
@@ -254,7 +254,8 @@ class Valuation(Figures[Size]):
         if shock.rate_bp:
             each_day = zip(*map(curves_of, (quotes.rates, self._rates, rates)), strict=True)
             curves = [new if own is old else _moved_with(own, old, shock) for own, old, new in each_day]
-            quotes = replace(quotes, rates=with_curves(quotes.rates, curves))
+            moved = quotes.rates.with_curves(curves) if isinstance(quotes.rates, DailyRates) else curves[0]
+            quotes = replace(quotes, rates=moved or quotes.rates)
         on_curve = shock._replace(rate_bp=0, only=None) if shock.rate_bp else shock
         hazards, floored = quotes.moved_curves(on_curve, self._request.threads)
         return MovedMarket(rates, hazards, self._request.trades.on_curves(curves_of(rates)).groups, floored)
@@ -381,7 +382,9 @@ def value(
         report(faults, Fault("recovery", ~np.isnan(own), why, (own,)))
     if isinstance(market, DailyRates):
         market = market.recoded(np.asarray(credit._hazards.grid))
-    trades = ResolvedTrades(contract, market, credit._model if model is None else read_model(model), faults)
+    trades = ResolvedTrades(
+        contract, market, credit._terms.model if model is None else read_model(model), faults
+    )
     request = PricingRequest(shape, trades, faults, raises, threads)
     return Valuation(request, market, credit, fixed)._labelled_by(labelled)
 
@@ -391,11 +394,11 @@ def _check_pairs(contracts: Text | None, curves: Text | None) -> None:
     if not isinstance(contracts, np.ndarray) or not isinstance(curves, np.ndarray) or not contracts.size:
         return
     for names in contracts.reshape(-1, contracts.shape[-1]) if contracts.shape[-1:] == curves.shape else ():
-        if (at := first_misplaced(names, curves)) is not None:
+        if (at := first_misplaced(names, curves, crossed=False)) is not None:
             message = (
                 f"name[{at}] is {shown(names[at])}, which has a curve of its own here, but the curve in its place "
                 f"is {shown(curves[at])}; they pair by position, so pick the curves with credit[contract.name]"
             )
-            if first_crossed(names, curves) is not None:
+            if first_misplaced(names, curves, crossed=True) is not None:
                 raise InputError(message, field="name")
             warn(message)

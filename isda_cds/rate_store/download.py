@@ -25,9 +25,8 @@ from isda_cds._inputs.values import read_count, read_currency, read_switch
 from isda_cds._types import Date, PathLike
 from isda_cds._version import __version__
 from isda_cds.conventions.currencies import CURRENCIES
-from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_curve import RateCurve, RateQuotes
 from isda_cds.curves.rate_history import RateHistory
-from isda_cds.curves.rate_quotes import RateQuotes
 from isda_cds.errors import CdsError, InputError, InputWarning
 from isda_cds.rate_store import store
 from isda_cds.rate_store.store import store_folder
@@ -324,7 +323,7 @@ class FetchingRates(RateHistory):
                 if earlier in self._days.get(currency, ())
                 else None
             )
-            if not curve or curve._is_stand_in:
+            if not curve or (curve._source and curve._source.caveat):
                 fetched = self._fetched(earlier, currency)
                 curve = curve if isinstance(fetched, str) else fetched
             if curve:

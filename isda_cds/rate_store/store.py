@@ -21,9 +21,8 @@ from isda_cds._inputs.dates import read_day, to_date
 from isda_cds._inputs.values import read_currency
 from isda_cds._types import Date
 from isda_cds.conventions.model import read_period
-from isda_cds.curves.rate_curve import RateCurve
+from isda_cds.curves.rate_curve import RateCurve, RateQuotes
 from isda_cds.curves.rate_history import Key, RateHistory, by_key, days_by_currency
-from isda_cds.curves.rate_quotes import RateQuotes
 from isda_cds.tables.source import open_zip, unpacking, unreadable
 
 if TYPE_CHECKING:

@@ -276,7 +276,7 @@ def read_pool(
     if not has_weight.all():
         credit = credit._pick(np.flatnonzero(has_weight))
     shares, recovery = given[has_weight] / given.sum(), np.full(len(credit), credit._recovery)
-    model = credit._model if model is None else read_model(model)
+    model = credit._terms.model if model is None else read_model(model)
     settings = model, must_raise(errors), read_threads(threads)
     pool = Pool(rates, credit, shares, recovery, has_weight, total, *settings)
     if credit._problems is not None and np.any(credit._problems != ""):

@@ -128,7 +128,7 @@ def test_a_negative_hazard_rate_is_an_error_a_floor_or_allowed(simd):
     terms = {"spread_bp": [[50, 160, 170], [500, 100, 150]], "names": ["Calm", "Inverted"]}
     tenors = ["1Y", "5Y", "10Y"]
     with pytest.raises(
-        cds.NoSolutionError, match=r"Inverted at the pillar of 2019-09-20: spread_bp\[1, 1\] is 100"
+        cds.NoSolutionError, match=r"Inverted: spread_bp\[1\] at the pillar of 2019-09-20 is 100"
     ) as error:
         cds.bootstrap(RATES, tenors, **terms)
     lowest = float(re.search(r"lowest that works is ([\d.]+)", str(error.value))[1])

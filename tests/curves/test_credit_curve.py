@@ -77,7 +77,7 @@ def test_the_plot_draws_the_curves(tmp_path):
     [
         (
             lambda: cds.CreditCurve.from_survival("2020-01-01", ["2021-01-01", "2022-01-01"], [0.8, 0.9]),
-            r"survival\[1\] is 0.9, higher",
+            r"survival\[1\] is 0.9; survival cannot rise",
         ),
         (lambda: cds.CreditCurve.from_survival("2020-01-01", ["2021-01-01"], [80]), r"so 0\.8\?"),
         (lambda: cds.CreditCurve.flat("2020-01-01", -0.1), "hazard_rate is -0.1"),

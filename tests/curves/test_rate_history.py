@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import isda_cds as cds
-from isda_cds.curves.rate_quotes import RateQuotes
+from isda_cds.curves.rate_curve import RateQuotes
 from tests import markets
 
 HISTORY = cds.RateHistory(markets.curve(*key) for key in markets.QUOTES)

@@ -8,10 +8,9 @@ import pytest
 from hypothesis import given, strategies as st
 
 from isda_cds._kernel import columns, pricing
-from isda_cds._kernel.groups import Groups, Schedule, Scheme
+from isda_cds._kernel.groups import Groups, Holidays, RateNodes, Schedule, Scheme, quotes_struct, solve_nodes
 from isda_cds._kernel.native import NO_DAY, ffi, lib
-from isda_cds._kernel.pricing import Bootstrapper, HazardNodes
-from isda_cds._kernel.rates import Holidays, Instruments, ParRates, RateNodes, solve_nodes
+from isda_cds._kernel.pricing import HazardNodes
 
 ints = st.integers(-(2**31), 2**31 - 1)
 days = st.integers(16_000, 20_000) | st.integers(-30_000, 160_000) | ints | st.just(NO_DAY)
@@ -53,7 +52,7 @@ def test_a_quote_is_finite_or_nan(simd, groups, quotes, coupon_bp, recovery, fro
     assert not np.isinf(result.converted).any()
     dates = groups.dates()
     for at, problem in enumerate(dates.problem):
-        assert dates.periods[at] == groups.periods(at).start.size
+        assert dates.periods[at] == groups.pick(at).all_periods().start.size
         assert not problem or np.isnan(result.converted[group == at]).all()
 
 
@@ -62,8 +61,8 @@ def test_a_change_from_nothing_is_the_moved_quote(simd, groups, quotes, recovery
     spread_bp = np.tile(quotes, 1 if groups.model[0] > 1 and groups.model[1:3] == (0, 1) else repeats)
     group, shape = np.arange(len(spread_bp)) % groups.size, spread_bp.shape
     wanted = [pricing.Change(pricing.Move(1, spread_shift_bp=shift_bp), pricing.Move(), 1.0)]
-    columns = {"coupon_bp": 100.0, "recovery": recovery, "fixed_recovery": None, "points": 0.0, "size": 1.0}
-    (change,) = pricing.changes([groups, groups], group, shape, wanted, spread_bp=spread_bp, **columns)
+    rows = spread_bp, 100.0, recovery, None, 0.0, 1.0
+    (change,) = pricing.changes([groups, groups], group, shape, wanted, rows)
     with np.errstate(all="ignore"):
         moved = pricing.convert(groups, group, shape, True, spread_bp + shift_bp, 100.0, recovery)
     np.testing.assert_array_equal(change, moved.converted)
@@ -79,7 +78,7 @@ def test_legs_are_nan_for_a_group_with_no_schedule(simd, groups, ends, hazards):
 
 @given(groups(), st.lists(days, max_size=3, unique=True), st.lists(numbers, min_size=4, max_size=4))
 def test_one_trade_has_the_legs_and_dates_of_its_group(simd, groups, ends, hazards):
-    groups = groups._replace(curve=0).pick(0)
+    groups = groups._with(curve=0).pick(0)
     nodes = HazardNodes(np.array(sorted(ends), np.int32), np.array(hazards[: len(ends) + 1]), NO_DAY)
     one = pricing.value_one(groups.timeline(), nodes.struct)
     np.testing.assert_array_equal((one.protection, one.annuity), nodes.legs(groups, 0, 0, 1))
@@ -90,12 +89,14 @@ def test_one_trade_has_the_legs_and_dates_of_its_group(simd, groups, ends, hazar
 @given(groups(), st.lists(numbers, min_size=9, max_size=9), numbers, st.booleans(), st.booleans())
 def test_a_bootstrap_is_refused_or_gives_statuses(simd, groups, quotes, recovery, linear, negative):
     table = np.resize(quotes, (9, groups.size))
-    solver = Bootstrapper(groups, groups.maturity[:-1], linear=linear)
+    solver = HazardNodes(groups.maturity[:-1], np.empty(table.shape), NO_DAY)
     if len(set(groups.maturity)) < groups.size or not np.all(groups.dates().periods):
         with pytest.raises(RuntimeError, match="refused"):
-            solver.solve(table, None, recovery, allow_negative=negative, threads=1)
+            solver.solve(groups, (table, None, recovery), linear=linear, allow_negative=negative, threads=1)
     else:
-        _, status = solver.solve(table, None, recovery, allow_negative=negative, threads=1)
+        status = solver.solve(
+            groups, (table, None, recovery), linear=linear, allow_negative=negative, threads=1
+        )
         assert (status[np.isnan(table)] == lib.CDS_ROW_GAP).all()
 
 
@@ -110,8 +111,8 @@ def test_a_bootstrap_is_refused_or_gives_statuses(simd, groups, quotes, recovery
     holidays,
 )
 def test_a_rate_curve_is_finite_or_names_its_failure(terms, rates, day, calendar):
-    instruments = Instruments([(*each, at) for at, each in enumerate(sorted(terms))])
-    [nodes] = solve_nodes([ParRates(day, day, 2, calendar, instruments, rates[: len(terms)])], [0])
+    instruments = tuple((*each, at) for at, each in enumerate(sorted(terms)))
+    [nodes] = solve_nodes([quotes_struct(day, day, 2, calendar, instruments, rates[: len(terms)])], [0])
     assert nodes in range(len(terms)) or (
         np.isfinite(nodes.log_discount).all() and (np.diff(nodes.days) > 0).all()
     )
@@ -162,7 +163,7 @@ def test_indices_and_sizes_are_checked():
     calls = [
         lambda: pricing.convert(two, [0, 2], (2,), True, 1.0, 1.0, 0.4),
         lambda: pricing.convert(two, [0, -1], (2,), True, 1.0, 1.0, 0.4),
-        lambda: pricing.convert(two._replace(model=Scheme(2, 0, 0, 0)), [0, 1], (2,), True, 1.0, 1.0, 0.4),
+        lambda: pricing.convert(two._with(model=Scheme(2, 0, 0, 0)), [0, 1], (2,), True, 1.0, 1.0, 0.4),
         lambda: HazardNodes(no_ends, hazard, NO_DAY).legs(two, [0, 1], 1, 1),
         lambda: HazardNodes(np.array([9, 9], np.int32), hazard.repeat(3), NO_DAY).legs(two, [0, 1], 0, 1),
     ]

@@ -5,10 +5,9 @@ import pytest
 
 from isda_cds._inputs.dates import parse_day
 from isda_cds._kernel import pricing
-from isda_cds._kernel.groups import ACCRUAL, STUBS, Groups, Problem, Schedule, Scheme
+from isda_cds._kernel.groups import ACCRUAL, STUBS, Groups, Holidays, Problem, RateNodes, Schedule, Scheme
 from isda_cds._kernel.native import FIT_MIN_ROWS, NO_DAY
 from isda_cds._kernel.pricing import HazardNodes
-from isda_cds._kernel.rates import Holidays, RateNodes
 
 TODAY, MATURITY = parse_day("2024-06-24"), parse_day("2029-06-20")
 RATES = RateNodes([TODAY, TODAY + 365], [0, -0.04], flat=True)
@@ -33,7 +32,7 @@ def test_mixed_terms_in_one_call_give_what_each_gives_alone(simd, rows_each):
         pay_accrued=some(0, 1),
     )
     own = [Holidays([TODAY + 1]), Holidays([TODAY + 2, TODAY + 3])]
-    groups = STANDARD._replace(start=TODAY + some(-200, -3, 40), schedule=schedule, own_calendars=own)
+    groups = STANDARD._with(start=TODAY + some(-200, -3, 40), schedule=schedule, own_calendars=own)
     group = np.tile(np.arange(size, dtype=np.int32), rows_each)
     spread_bp, fixed = rng.uniform(5, 900, group.size), rng.choice([np.nan, 0, 0.7], group.size)
 
@@ -51,7 +50,7 @@ def test_markit_fix_cuts_at_the_last_date_of_the_rate_curve(simd):
     """Strata's figure, for 10 million bought at 500 bp on a hazard rate of 5%."""
     days = [TODAY, parse_day("2025-08-01"), parse_day("2027-02-01")]
     rates = RateNodes(days, [0, -0.05 * (days[1] - TODAY) / 365, -0.04 * (days[2] - TODAY) / 365])
-    groups = STANDARD._replace(curves=[rates], model=Scheme(0, 0, 0, ACCRUAL["markit_fix"]))
+    groups = STANDARD._with(curves=[rates], model=Scheme(0, 0, 0, ACCRUAL["markit_fix"]))
     protection, annuity = HazardNodes(np.empty(0, np.int32), np.array([0.05]), NO_DAY).legs(groups, 0, 0, 1)
     assert 1e7 * (0.6 * protection - 0.05 * annuity) == pytest.approx(-822_419.19, abs=0.005)
 
@@ -75,5 +74,5 @@ def test_markit_fix_cuts_at_the_last_date_of_the_rate_curve(simd):
     ],
 )
 def test_a_group_says_why_it_has_no_schedule(maturity, start, terms, problem):
-    groups = STANDARD._replace(maturity=maturity, start=start, schedule=Schedule(**terms))
+    groups = STANDARD._with(maturity=maturity, start=start, schedule=Schedule(**terms))
     assert groups.dates().problem == [problem]

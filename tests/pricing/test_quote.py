@@ -192,7 +192,7 @@ def test_unread_fields_take_no_memory():
         ({"spread_bp": np.inf}, cds.InputError, "spread_bp is inf"),
         ({"spread_bp": 1e7}, cds.InputError, "from 0 to 1,000,000"),
         ({"spread_bp": [1, "2"]}, cds.InputError, r"spread_bp\[1\] is '2', which is text"),
-        ({"spread_bp": [1, True]}, cds.InputError, r"spread_bp\[1\] is True"),
+        ({"spread_bp": [1, True]}, cds.InputError, r"spread_bp\[1\] is 'True'"),
         (
             {"spread_bp": np.ma.array([1, 2], mask=[0, 1])},
             cds.InputError,

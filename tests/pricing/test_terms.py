@@ -215,13 +215,13 @@ def test_a_contract_is_worth_nothing_on_its_maturity_and_fails_after():
 @pytest.mark.parametrize(
     ("terms", "message"),
     [
-        ({"stub": "short_back"}, "stub is 'short_back', but there is no start"),
-        ({"first_coupon": "2030-03-20"}, "first_coupon is 2030-03-20, after the maturity"),
+        ({"stub": "short_back"}, "stub is given, but there is no start"),
+        ({"first_coupon": "2030-03-20"}, "first_coupon is 2030-03-20; .* by 2029-06-20"),
         ({"first_coupon": "2024-11-15"}, "first_coupon .* give start and stub='short_back'"),
-        ({"first_coupon": "2024-11-15", "start": "2024-07-01"}, "first_coupon .* give stub='short_back'"),
+        ({"first_coupon": "2024-11-15", "start": "2024-07-01"}, "first_coupon .* stub='short_back'"),
         (
             {"first_coupon": "2024-06-20", "start": "2024-07-01"},
-            "first_coupon .* after the start, 2024-07-01",
+            "first_coupon .* after the start",
         ),
         ({"frequency": 12}, "frequency is 12; use '1M'"),
         ({"frequency": "2M"}, "use '1M' or"),
