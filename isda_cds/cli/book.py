@@ -16,7 +16,6 @@ from isda_cds.tables.writing import Section
 
 
 def add_flags(parser: flags.Parser) -> None:
-    parser.add_threads()
     output.add_flags(parser)
     parser.add_book()
 

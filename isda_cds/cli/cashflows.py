@@ -7,7 +7,7 @@ example:
 from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
 from isda_cds.portfolio.cash_flows import UNUSED, BookCashFlows
-from isda_cds.portfolio.market import failures_listed, read_period
+from isda_cds.portfolio.market import failures_listed
 from isda_cds.report.progress import progress_bar
 
 
@@ -20,11 +20,10 @@ def add_flags(parser: flags.Parser) -> None:
 
 
 def run(args: Run) -> int:
-    days = {"--from": args.start, "--to": args.end}
     if args.explain:
-        return output.explain_book(args, read_period(days, args.reading)[0])
+        return output.explain_book(args)
     with progress_bar("Reading") as show:
-        flows = BookCashFlows(args.table, days, args.reading, args.by or (), show)
+        flows = BookCashFlows(args.table, args.period, args.reading, args.by or (), show)
     table = flows.by_payment() if args.by is None else flows.by_group(args.by)
     sums = flows.by_group([], by_day=False)
     totals = output.section("Totals", sums, ["currency", "payments", "amount", "failed"])

@@ -17,8 +17,9 @@ from isda_cds.report.progress import stages
 
 
 def add_flags(parser: flags.Parser) -> None:
-    parser.add_argument("--at", metavar="TENORS", help="or dates, separated by commas (default: as quoted)")
-    parser.add_argument("--years", metavar="NUMBERS", help="in place of --at: years from each trade date")
+    horizon = parser.add_mutually_exclusive_group()
+    horizon.add_argument("--at", metavar="TENORS", help="or dates, separated by commas (default: as quoted)")
+    horizon.add_argument("--years", metavar="NUMBERS", help="from each trade date, separated by commas")
     flags.add_path(parser, "--plot", "draw the curves to a .png, .svg or .pdf")
     parser.add_pricing()
     output.add_flags(parser)

@@ -77,7 +77,7 @@ class Parser(argparse.ArgumentParser):
         for unit in ("coupon_unit", "spread_unit", "recovery_unit", *sized):
             group.add_argument(flag(unit), choices=CHOICES[unit], help="of bare numbers")
         if sized:
-            group.add_argument("--long-means", choices=CHOICES["long_means"], help="what long is long of")
+            group.add_argument("--long-means", choices=CHOICES["long_means"], help="what a long row holds")
         group.add_argument("--decimal", choices=CHOICES["decimal"], metavar="MARK", help="the mark: . or ,")
         group.add_argument("--encoding", help="if not UTF-8, UTF-16 or Windows-1252")
         group.add_argument("--sheet", help="the sheet of a workbook, or all")
@@ -125,13 +125,11 @@ class Parser(argparse.ArgumentParser):
         self.add_events()
         add_list(self, "--fx", "PAIR=RATE", "such as EURUSD=1.17, or a table of pair, rate and trade_date")
         self.add_argument("--base-currency", metavar="CURRENCY", help="convert to this currency, by --fx")
+        self.add_argument("--threads", type=int, default=1, metavar="N", help="cores to use (default: 1)")
 
     def add_by(self, default: str) -> None:
         add_list(self, "--by", "COLUMNS", f"group by these columns, separated by commas (default: {default})")
 
     def add_period(self) -> None:
-        self.add_argument("--from", "--start", dest="start", required=True, metavar="DATE", help="excluded")
-        self.add_argument("--to", "--end", dest="end", required=True, metavar="DATE", help="included")
-
-    def add_threads(self) -> None:
-        self.add_argument("--threads", type=int, default=1, metavar="N", help="cores to use (default: 1)")
+        self.add_argument("--from", "--start", dest="start", required=True, help="after this day")
+        self.add_argument("--to", "--end", dest="end", required=True, help="up to and including this day")

@@ -21,7 +21,7 @@ from isda_cds._version import __version__
 from isda_cds.cli import flags
 from isda_cds.cli.run import Run
 from isda_cds.errors import InputError
-from isda_cds.portfolio.market import rates_in_words
+from isda_cds.portfolio.market import rates_in_words, read_period
 from isda_cds.report.display import Table, aligned, cell, shortened
 from isda_cds.report.progress import Progress, progress_bar
 from isda_cds.tables import writing
@@ -78,7 +78,7 @@ def write(
     status = next((name for name in reversed(header) if re.fullmatch("(computed_)*status", name)), None)
     style = Style(decimal, not args.verbatim, {**usual, **(formats or {})}, status, summary)
     if status:
-        blocks = _advising_flags(args, blocks, header.index(status))
+        blocks = (_advising_flags(args, block, header.index(status)) for block in blocks)
     with ExitStack() as stack:
         if args.threads > 1:
             blocks = stack.enter_context(closing(writing.one_ahead(blocks)))
@@ -91,12 +91,11 @@ def write(
             sys.stdout.buffer.flush()
 
 
-def _advising_flags(args: Run, blocks: Blocks, at: int) -> Blocks:
+def _advising_flags(args: Run, block: Sequence[Cells], at: int) -> list[Cells]:
     """Write as flags the keywords that the statuses, in column `at`, advise."""
-    for block in blocks:
-        coded = cells if isinstance(cells := block[at], Coded) else as_column(cells).distinct()
-        status = Coded(coded.codes, [each and args.advising(each) for each in coded.levels])
-        yield [*block[:at], status, *block[at + 1 :]]
+    coded = cells if isinstance(cells := block[at], Coded) else as_column(cells).distinct()
+    status = Coded(coded.codes, [each and args.advising(each) for each in coded.levels])
+    return [*block[:at], status, *block[at + 1 :]]
 
 
 class _Terminal:
@@ -165,11 +164,12 @@ def _text(value: Cell) -> str:
     return cell(value, ",.2f" if isinstance(value, float) else ",d" if isinstance(value, int) else "")
 
 
-def explain_book(args: Run, start: np.datetime64 | None = None) -> int:
-    """Show how a book and the tables beside it would be read. `start` begins a run over a period."""
+def explain_book(args: Run) -> int:
+    """Show how a book and the tables beside it would be read."""
     from isda_cds.portfolio import explain, valuation
 
     rates = args.pricing.rates if "rates" in args else None
+    start = read_period(args.period, args.reading)[0] if "end" in args else None
     options = valuation.grouping_by(args.reading, args.by or ())
     print(explain.explain_book(args.table, args.curves, rates, options, start))
     return 0

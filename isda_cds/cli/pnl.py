@@ -6,7 +6,6 @@ example:
 
 from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
-from isda_cds.portfolio.market import read_period
 from isda_cds.portfolio.pnl import BookPnl
 from isda_cds.report.progress import progress_bar
 
@@ -19,11 +18,10 @@ def add_flags(parser: flags.Parser) -> None:
 
 
 def run(args: Run) -> int:
-    days = {"--from": args.start, "--to": args.end}
     if args.explain:
-        return output.explain_book(args, read_period(days, args.reading)[0])
+        return output.explain_book(args)
     with progress_bar("Valuing") as show:
-        pnl = BookPnl(args.table, args.curves, days, args.pricing, args.reading, args.by or (), show)
+        pnl = BookPnl(args.table, args.curves, args.period, args.pricing, args.reading, args.by or (), show)
     header, figures = (pnl.table.header, pnl.by_trade()) if args.by is None else ([], pnl.by_group(args.by))
     columns = [*map(pnl.column, range(len(header))), *figures.values()]
     totals = output.section("Totals", pnl.by_group([]), ["currency", "trades", *pnl.gains, "failed"])

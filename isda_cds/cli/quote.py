@@ -46,9 +46,8 @@ def run(args: Run) -> int:
     model = Model(args.protection, args.step, args.accrual_on_default)
     result = quote(contract, rates, model=model, **args.given(*QUOTE_RANGES))
     risks = {name: result.risk(args.risk_style)._figure(name) for name in RISKS}
-    for name, risk in risks.items():
-        if math.isnan(risk):
-            args.say(f"warning: there is no {name}: no hazard rate gives the bumped spread")
+    if missing := [name for name, risk in risks.items() if math.isnan(risk)]:
+        args.say(f"warning: there is no {' or '.join(missing)}: no hazard rate gives the bumped spread")
     if not args.json:
         print(display(result, args.risk_style).text())
         if args.cash_flows:

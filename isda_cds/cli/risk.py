@@ -8,10 +8,8 @@ import numpy as np
 
 from isda_cds._files import atomic_file
 from isda_cds.cli import flags, output
-from isda_cds.cli.run import Run
-from isda_cds.conventions.fields import Field
+from isda_cds.cli.run import Run, fraction
 from isda_cds.errors import InputError
-from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.portfolio.exposures import read_hedge_coupon
 from isda_cds.portfolio.risk_report import LOSSES, RiskPage, RiskReport
 from isda_cds.portfolio.value_at_risk import read_confidence
@@ -29,7 +27,6 @@ def add_flags(parser: flags.Parser) -> None:
     flags.add_switch(parser, "--var", "historical value at risk from the days of --curves")
     parser.add_argument("--confidence", help="of --var (default: 99%%)")
     flags.add_path(parser, "--html", "also write the report as one page")
-    parser.add_threads()
     output.add_flags(parser)
     parser.add_book()
 
@@ -67,11 +64,10 @@ def _confidence(args: Run) -> float | None:
     """Return the confidence of the value at risk, or None if that is not asked for."""
     if args.var and args.curves is None:
         raise InputError("--var needs --curves, with the spreads of many days")
-    if args.confidence is None:
-        return 0.99 if args.var else None
-    if not args.var:
+    if args.confidence is not None and not args.var:
         raise InputError("--confidence is given without --var; add it")
-    return read_confidence(parse_argument("--confidence", args.confidence, Field("fraction"), Style()))
+    text = "99%" if args.confidence is None else args.confidence
+    return read_confidence(fraction("confidence", text)) if args.var else None
 
 
 def _sections(report: RiskReport) -> list[Section]:

@@ -21,7 +21,7 @@ from isda_cds.conventions.schedules import PRE_2009, STANDARD, TEXTBOOK
 from isda_cds.conventions.terms import SCHEDULE_TERMS
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import Key, RateHistory
-from isda_cds.errors import InputError
+from isda_cds.errors import CdsError, InputError
 from isda_cds.loaders import rates
 from isda_cds.loaders.cells import Style, parse_argument, split_number
 from isda_cds.loaders.layout import SETTINGS
@@ -72,14 +72,18 @@ class Run(argparse.Namespace):
                 self.say(f"note: today is {today:%A} {today}")
 
     def advising(self, message: object) -> str:
-        """Write each Python keyword that a message advises as a flag, if the command has that flag."""
+        """Write as flags the keywords that a message advises, and the one that an error is about."""
 
         def as_flag(found: re.Match[str]) -> str:
             verb, name, word, number = found.groups()
             advice = f"{verb} {flag(name)} {word or number or ''}".rstrip()
             return advice if flag(name) in self.flags else found[0]
 
-        return _KEYWORD.sub(as_flag, str(message))
+        text = _KEYWORD.sub(as_flag, str(message))
+        name, _, rest = text.partition(" ")
+        is_at_fault = getattr(self, name) is not None or rest.startswith("is missing")
+        is_flag = isinstance(message, CdsError) and flag(name) in self.flags
+        return f"{flag(name)} {rest}" if is_flag and is_at_fault else text
 
     def say(self, *lines: str) -> None:
         for line in lines:
@@ -105,6 +109,10 @@ class Run(argparse.Namespace):
         """Parse those of some fields' flags that were given. `prefix` stands before a field in its flag's name."""
         values = {field: self.parsed(prefix + field, field) for field in fields}
         return {field: value for field, value in values.items() if value is not None}
+
+    @property
+    def period(self) -> dict[str, str]:
+        return {"--from": self.start, "--to": self.end}
 
     def _maturity(self) -> str | None:
         if self.maturity is not None and self.tenor is not None:
@@ -164,7 +172,7 @@ class Run(argparse.Namespace):
         if self.flat_rate is not None:
             if self.fetch:
                 raise InputError("--fetch and --flat-rate are both given; keep one")
-            rate = parse_argument("--flat-rate", self.flat_rate, Field("fraction"), Style())
+            rate = fraction("flat_rate", self.flat_rate)
             is_bare = split_number(self.flat_rate, ".").unit is None
             flat = RateHistory.flat(rate, rate_unit=self.rate_unit if is_bare else "fraction")
             return _WatchedRates(flat, self)
@@ -205,6 +213,10 @@ class _WatchedRates(RateHistory):
             self._run.say(f"warning: {curve.caveat}")
         used[curve.trade_date, currency] = curve
         return curve
+
+
+def fraction(name: str, text: str) -> float:
+    return float(parse_argument(flag(name), text, Field("fraction"), Style()))
 
 
 def print_json(figures: Mapping[str, object]) -> None:

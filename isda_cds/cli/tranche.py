@@ -10,22 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from isda_cds._inputs.values import Range, read_number
+from isda_cds._inputs.values import read_number
 from isda_cds._types import Floats, Real
 from isda_cds.cli import flags
 from isda_cds.cli.output import as_text, records
-from isda_cds.cli.run import Run, print_json
-from isda_cds.conventions.fields import QUOTES, Field
+from isda_cds.cli.run import Run, fraction, print_json
+from isda_cds.conventions.fields import QUOTES
 from isda_cds.errors import InputError
-from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.loaders.members import explain_members
-from isda_cds.loaders.options import flag
 from isda_cds.loaders.rows import explain_rows
 from isda_cds.loaders.tranche_quotes import quotes_schema
 from isda_cds.portfolio.tranches import Index, PricedTranches, TrancheRequest
 from isda_cds.pricing.figures import contract_label
 from isda_cds.tranches.copula import CORRELATION
-from isda_cds.tranches.tranche import STRIKE, strikes_label
+from isda_cds.tranches.tranche import strikes_label
 from isda_cds.tranches.value import TrancheValue
 
 _FORMATS = {
@@ -98,7 +96,7 @@ def run(args: Run) -> int:
 def _read_index(args: Run) -> Index:
     """--coupon-bp and --points-upfront are the tranche's, so the index's flags for them start with --index."""
     terms = args.index_terms("notional", "side") | args.given("coupon_bp", prefix="index_")
-    realised = {name: _share(name, text) for name in _REALISED if (text := getattr(args, name)) is not None}
+    realised = {name: fraction(name, text) for name in _REALISED if (text := getattr(args, name)) is not None}
     index = Index(args.index, terms, args.given(*QUOTES, prefix="index_"), **realised)
     try:
         index.contract()
@@ -117,16 +115,12 @@ def _read_request(args: Run) -> TrancheRequest | None:
     terms = args.given("coupon_bp", "points_upfront")
     name = "base_correlation" if args.correlation is None else "correlation"
     if args.base_correlation or args.correlation is not None:
-        texts = args.base_correlation or [args.correlation] * 2
-        terms["base_correlation"] = tuple(_share(name, text, CORRELATION) for text in texts)
+        pair = (fraction(name, text) for text in args.base_correlation or [args.correlation] * 2)
+        terms["base_correlation"] = tuple(read_number(name, each, CORRELATION) for each in pair)
     elif args.quotes is None and args.points_upfront is None:
         text = "give --correlation or --base-correlation, or to imply them, --points-upfront or --quotes"
         raise InputError(text, code="missing", field="correlation")
-    return TrancheRequest(_share("attach", args.attach), _share("detach", args.detach), **terms)
-
-
-def _share(name: str, text: str, allowed: Range = STRIKE) -> float:
-    return read_number(flag(name), parse_argument(flag(name), text, Field("fraction"), Style()), allowed)
+    return TrancheRequest(fraction("attach", args.attach), fraction("detach", args.detach), **terms)
 
 
 def _member_risks(priced: PricedTranches, result: TrancheValue) -> list[dict[str, Floats]]:
@@ -170,14 +164,15 @@ def _as_text(priced: PricedTranches) -> Iterator[str]:
 
 
 def _table(priced: PricedTranches, result: TrancheValue, heading: str, correlations: Real) -> str:
-    figures, trades = result.to_dict() | result.risk(priced.index_coupon_bp).to_dict(), result._request.trades
-    rows, side = records(figures), "bought" if trades.contract._side > 0 else "sold"
-    title = "{} to {maturity}, from {} members on {trade_date}; risks of {currency} {:,.0f} {}"
-    words = contract_label(trades), len(result._market.pool.shares), trades.contract._notional, side
+    figures = result.to_dict() | result.risk(priced.index_coupon_bp).to_dict()
+    rows, trades = records(figures), result._request.trades
+    first, side = rows[0], "bought" if trades.contract._side > 0 else "sold"
+    pool = f"to {first['maturity']}, from {len(result._market.pool.shares)} members on {first['trade_date']}"
+    position = f"{first['currency']} {trades.contract._notional:,.0f} {side}"
     labels = [strikes_label(row["attach"], row["detach"]) for row in rows]
     columns = {"tranche": (labels, ""), heading: (correlations, ".4f")}
     others = {name: (figures[name], pattern) for name, pattern in _FORMATS.items()}
-    return as_text(title.format(*words, **rows[0]), columns | others)
+    return as_text(f"{contract_label(trades)} {pool}; risks of {position}", columns | others)
 
 
 def _members(priced: PricedTranches, result: TrancheValue) -> str:

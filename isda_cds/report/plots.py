@@ -29,9 +29,7 @@ def _drawing(width: float, height: float, path: PathLike | None) -> Iterator["Fi
     figure = module.Figure(figsize=(width, height), layout="constrained")
     kind = Path(path).suffix[1:].lower() if isinstance(path, str | os.PathLike) else None
     if path is not None and kind not in figure.canvas.get_supported_filetypes():
-        raise InputError(
-            f"path is {str(path)!r:.200}; it must be a file name that ends in .png, .svg or .pdf"
-        )
+        raise InputError(f"cannot draw to {str(path)!r:.200}; end the name with .png, .svg or .pdf")
     yield figure
     for axes in figure.axes:
         axes.grid(alpha=0.3)

@@ -119,3 +119,15 @@ def test_a_layout_of_several_products_ignores_only_what_none_of_them_reads(run):
     first = run("risk", "mixed.csv", *MARKET, *ANSWERS, "--save-layout", "fund.toml")
     assert first[0] == 0, first[2]
     assert run("risk", "mixed.csv", *MARKET, "--layout", "fund.toml")[:2] == first[:2]
+
+
+@pytest.mark.parametrize(
+    ("flags", "start"),
+    [
+        ((), "--curves is missing"),
+        (("--curves", "spreads.csv", "--max-age-days", "-1"), "--max-age-days is -1"),
+    ],
+)
+def test_an_error_about_a_flag_names_the_flag(run, flags, start):
+    status, _, err = run("pnl", "14.csv", *JUNE, "--flat-rate", "3%", *flags)
+    assert (status, f"error: {start}" in err) == (2, True), err

@@ -145,8 +145,8 @@ def test_arbitrage_is_a_warning(run):
 @pytest.mark.parametrize(
     ("flags", "quotes", "reason", "fact"),
     [
-        (f"{ONE} --correlation 30", None, ("invalid", "--correlation", ""), "so 0.3?"),
-        ("--attach 3 --detach 7 --correlation 0.3", None, ("invalid", "--attach", ""), ""),
+        (f"{ONE} --correlation 30", None, ("invalid", "correlation", ""), "so 0.3?"),
+        ("--attach 3 --detach 7 --correlation 0.3", None, ("invalid", "attach", ""), ""),
         ("--attach 7% --detach 3% --correlation 0.3", None, ("invalid", "detach", ""), ""),
         ("--attach 3% --correlation 0.3", None, ("missing", "detach", ""), ""),
         (ONE, None, ("missing", "correlation", ""), ""),
