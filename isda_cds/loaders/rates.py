@@ -200,9 +200,8 @@ def _settled(table: Table, schema: Schema, options: ReadOptions) -> ColumnMappin
         defaults["currency"] = Default(currency)
     if not found.has("trade_date") and "trade_date" in given:
         day = parse_argument("trade_date", given["trade_date"], FIELDS["trade_date"], found.style)
-        usual = np.array(
-            [day, store.weekday_before(day)], "M8[D]"
-        )  # a list may be dated with the close before
+        # A list may be dated with the close before.
+        usual = np.array([day, store.weekday_before(day)], "M8[D]")
         defaults["trade_date"] = Default(day, contradicted=lambda _, __, days: ~np.isin(by_row(days), usual))
     mapping = settle(table, replace(schema, defaults=defaults, checks=[_questions]), own)
     if options.save_layout is not None:  # the run's main table writes the file
@@ -344,7 +343,8 @@ def files_in(folder: Path) -> list[str]:
     found = []
     for parent, folders, names in os.walk(folder):
         folders[:] = [name for name in folders if not name.startswith((".", "__MACOSX"))]
-        found += [os.path.join(parent, name) for name in names if not name.startswith((".", "~"))]
+        start = os.path.join(parent, "")
+        found += [start + name for name in names if not name.startswith((".", "~"))]
     return sorted(found)
 
 

@@ -14,7 +14,7 @@ from isda_cds._inputs.status import RowStatus
 from isda_cds._kernel.columns import encode
 from isda_cds._types import Bools, Cell, Dates, Floats, Indices
 from isda_cds.errors import InputError, Reason
-from isda_cds.loaders.cells import CellError, by_row, parse_date
+from isda_cds.loaders.cells import CellError, by_row, has_no_value, parse_date, quoted
 from isda_cds.loaders.identity import IDENTITY_FIELDS, MAX_SERIES, Identity, identities
 from isda_cds.loaders.layout import Bound
 from isda_cds.loaders.mapping import ColumnMapping, Schema
@@ -74,7 +74,12 @@ class Rows:
         if self.status.failed.any():
             row = self.status.failed.argmax()
             reason, place = self.status[row], f"{self.mapping.table.name}, row {self.block.rows[row]}"
-            raise InputError(f"{place}: {reason}", code=reason.code, field=reason.field, column=reason.column)
+            text = f"{place}: {reason}"
+            if reason.field in self.mapping.columns and not reason.column:  # so it does not quote the cell
+                bound = self.mapping.column(reason.field)
+                cell = self.block.columns[bound.position][int(row)]
+                text += "" if has_no_value(cell) else f" ({bound.label} has {quoted(cell)})"
+            raise InputError(text, code=reason.code, field=reason.field, column=reason.column)
 
 
 def read_rows(source: TableSource, schema: Schema, options: ReadOptions) -> Rows:

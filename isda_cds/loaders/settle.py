@@ -363,7 +363,7 @@ def explain(mapping: ColumnMapping, of_products: Sequence[ColumnMapping] = ()) -
     for its in of_products or [mapping]:
         for bound in its.bounds():
             kind = its.schema.fields[bound.field].kind
-            usual = mapping.style.date_order if kind in DATED else _OUR_UNITS.get(kind)
+            usual = mapping.style.date_order if mapping.survey.has_order(bound) else _OUR_UNITS.get(kind)
             unit = "millions" if bound.unit == LETTER_M else bound.unit or usual
             read.setdefault(bound.position, []).append((f"{bound.field} {bound.role}".strip(), unit or ""))
     block, rows = next(table.blocks()), []

@@ -69,7 +69,8 @@ class Survey:
 
     def __init__(self, delimiter: str | None) -> None:
         self._delimiter = delimiter
-        self._orders: dict[str | None, tuple[Bound, str]] = {}  # an example of each
+        self._orders: dict[str, tuple[Bound, str]] = {}  # an example of each
+        self._ordered: set[int] = set()  # the columns that have such a date
         self._marks: Counter[str] = Counter()  # of the numbers that can be read with only one mark
         # An example of those that can be read with either, by their mark and whether they are notionals.
         self._either: dict[tuple[str, bool], tuple[Bound, str]] = {}
@@ -82,8 +83,9 @@ class Survey:
         is_typed = column.array() is not None
         if field.kind in DATED:
             for cell in () if is_typed else column.distinct().levels:
-                if isinstance(cell, str) and (order := shown_order(cell)) not in self._orders:
-                    self._orders[order] = bound, quoted(cell)
+                if isinstance(cell, str) and (order := shown_order(cell)):
+                    self._orders.setdefault(order, (bound, cell))
+                    self._ordered.add(bound.position)
         elif (is_typed or self._delimiter == ",") and (bare := bare_numbers(column, ".")) is not None:
             self.sizes(bound, ".").add(bare)
             self._sizes[bound.position, bound.source, ","] = self.sizes(bound, ".")
@@ -122,6 +124,10 @@ class Survey:
             return None
         return "dmy" if "dmy" in self._orders else "mdy"
 
+    def has_order(self, bound: Bound) -> bool:
+        """Tell whether the order of day and month matters to a column."""
+        return bound.position in self._ordered
+
     def decimal(self) -> str:
         points, commas = self._marks["."], self._marks[","]
         return "," if commas > points or (commas == points > 0 and self._delimiter == ";") else "."
@@ -135,7 +141,7 @@ class Survey:
             return None
         why = "the file has both orders" if "dmy" in self._orders else "no date in the file settles it"
         bound, cell = self._orders["open"]
-        text = f"has {cell}, which could be day first or month first, and {why}"
+        text = f"has {quoted(cell)}, which could be day first or month first, and {why}"
         return bound.reason(f"{text}. Pass --date-order dmy or --date-order mdy", "ambiguous")
 
     def decimal_question(self) -> Reason | None:

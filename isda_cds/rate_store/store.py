@@ -136,6 +136,7 @@ def read_xml(file: IO[bytes], name: str) -> Element:
     except (ParseError, LookupError, ValueError) as error:
         cause = "it is a web page, is cut short, or has a DOCTYPE, whose entities are never expanded"
         raise unreadable(f"{name} is not a rate file: {cause} ({error})") from None
+    limits.check_nesting(name, [root], iter)
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2].lower()
     return root
@@ -180,7 +181,7 @@ def by_name(paths: Iterable[str]) -> tuple[dict[Key, list[str]], list[str]]:
     others = []
     for path in paths:
         try:
-            ((currency, *close),) = _PUBLISHED_NAME.findall(os.path.basename(path))
+            ((currency, *close),) = _PUBLISHED_NAME.findall(path.rpartition(os.sep)[2])
             day = weekday_after(date(*map(int, close))).toordinal() - _DAY_ZERO
             published.setdefault((day, currency), []).append(path)
         except ValueError:

@@ -102,7 +102,8 @@ class _Body:
 
     def _is_regular(self, piece: bytes) -> bool:
         """Tell whether Polars would split these lines into the cells that the `csv` module does."""
-        if piece.count(b"\n") * (self.width + self.spare) > 4 * len(piece):
+        lines = np.count_nonzero(np.frombuffer(piece, np.uint8) == ord("\n"))  # quicker than bytes.count
+        if lines * (self.width + self.spare) > 4 * len(piece):
             return False  # filling out the short rows would fill the memory
         if b'"' not in piece and b"\r" not in piece:
             return True

@@ -221,6 +221,7 @@ class _Sheet:
                 raise unreadable(f"{name}: sheet {self.title!r} has its row {number} out of order")
             if row.get("hidden") in _TRUE or row.get("ht") == "0":
                 self.hidden_rows.add(number)
+            limits.check(name, len(row), limits.MAX_COLUMNS, "columns")
             cells: list[Cell] = []
             column = 0
             for element in row:

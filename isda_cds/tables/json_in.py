@@ -62,6 +62,10 @@ def _members(record: Members, prefix: str = "") -> Iterator[tuple[str, Json]]:
             yield prefix + key, json.dumps(value, ensure_ascii=False) if isinstance(value, list) else value
 
 
+def _inside(value: Json) -> Iterable[Json]:
+    return value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+
+
 def _objects(items: list[Json], name: str, first: int = 1) -> list[Members]:
     """Return rows as objects. Each item is an object, or each is a list and the first is the header."""
     names = items[0] if first == 1 and items else None
@@ -161,6 +165,7 @@ def read_json(text: Text, score: HeaderScore, wanted: str | None) -> Table:
     try:
         for rows in filter(None, _batches(text, score, wanted)):
             if not {list, dict}.isdisjoint(map(type, chain.from_iterable(map(dict.values, rows)))):
+                limits.check_nesting(text.name, rows, _inside)
                 rows = [_without_repeats(list(_members(row))) for row in rows]
             keys |= dict.fromkeys(chain.from_iterable(rows))
             numbers, count = range(count + 1, count + len(rows) + 1), count + len(rows)

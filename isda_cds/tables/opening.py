@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
@@ -28,11 +28,15 @@ from isda_cds.tables.table import (
     read_once,
 )
 
+if TYPE_CHECKING:
+    import polars as pl
+
 # A Parquet file goes on with a binary header, unlike a CSV file whose first column is PAR1.
 _COLUMNAR = re.compile(rb"PAR1[^ -~\t\r\n]|ARROW1\0\0|\xff\xff\xff\xff")
 _JSON = re.compile(r'\s*(?:\[\s*[\[{\]]|\{\s*["}])')  # not a title such as "[Confidential]"
 _BLOCK_ROWS = 131_072
 _BLOCK_CELLS = 4_000_000
+_USUAL_CELL_BYTES = 64  # these do not count as unpacked, since ordinary columns can pack into almost nothing
 
 
 @contextmanager
@@ -46,12 +50,23 @@ def _reading_with_polars(name: str) -> Iterator[None]:
         raise unreadable(f"{name} is damaged or cut short ({error!s:.200})") from None
 
 
+def _inner_types(kind: pl.DataType) -> list[pl.DataType]:
+    if hasattr(kind, "fields"):
+        return [field.dtype for field in kind.fields]
+    return [kind.inner] if hasattr(kind, "inner") else []
+
+
 def _checked(name: str, column: PolarsColumn) -> Column:
     """Refuse what Polars can hold, but could not write or hand to Python."""
     series, pl = column.series, polars()
     if series.dtype in (pl.String, pl.Categorical, pl.Enum):  # in which every row may point to one long text
-        size = series.cast(pl.String).str.len_bytes().cast(pl.Int64).sum()
-        limits.check(name, size, limits.MAX_BLOCK_TEXT, "bytes of text in one column of a block")
+        text = series.cast(pl.String)
+        sizes = text.str.len_bytes().cast(pl.Int64)
+        limits.check(name, sizes.sum(), limits.MAX_BLOCK_TEXT, "bytes of text in one column of a block")
+        if (sizes > limits.MAX_CELL_LENGTH).any():
+            limits.check(name, text.str.len_chars().max(), limits.MAX_CELL_LENGTH, "characters in a cell")
+    if series.dtype == pl.List:
+        limits.check(name, series.list.len().max() or 0, limits.MAX_CELL_LENGTH, "items in a cell")
     if series.dtype in (pl.Date, pl.Datetime):
         days = np.asarray(column.array())
         if ((days < np.datetime64("0001-01-01")) | (days > np.datetime64("9999-12-31"))).any():
@@ -66,7 +81,9 @@ def _read_columnar(file: IO[bytes], name: str, score: HeaderScore) -> Table:
     source = file if scan and isinstance(file, io.BufferedReader | io.BufferedRandom) else file.read()
     with _reading_with_polars(name):
         frame = scan(source) if scan else pl.read_ipc_stream(source).lazy()
-        header, count = frame.collect_schema().names(), frame.select(pl.len()).collect().item()
+        schema = frame.collect_schema()
+        limits.check_nesting(name, schema.dtypes(), _inner_types)  # Polars would overflow its stack
+        header, count = schema.names(), frame.select(pl.len()).collect().item()
     limits.check_shape(name, count, len(header), stored_cells=limits.MAX_CELLS_A_BYTE * size)
     if not score(header):
         raise no_header(name, ",".join(header))
@@ -74,11 +91,14 @@ def _read_columnar(file: IO[bytes], name: str, score: HeaderScore) -> Table:
 
     def blocks(only: Collection[int] | None = None) -> Iterator[Block]:
         wanted = range(len(header)) if only is None else sorted(only)
+        unpacked = 0
         for start in range(0, max(count, 1), step):
             end = min(start + step, count)
             columns: list[Column] = [ListColumn([])] * len(header)
             with _reading_with_polars(name):
                 part = frame.slice(start, step).select(pl.nth(wanted)).collect().rechunk()
+                unpacked += part.estimated_size() - _USUAL_CELL_BYTES * part.height * part.width
+                limits.check_unpacked(name, size, unpacked)
                 for position, series in zip(wanted, part.get_columns(), strict=True):
                     if len(series) != end - start:
                         raise ValueError(f"it does not have the {count:,} rows that it states")

@@ -73,12 +73,6 @@ def peek(file: IO[bytes], size: int = 4) -> bytes:
     return head
 
 
-def _check_unpacked_size(name: str, packed: int, unpacked: int) -> None:
-    # A ratio, since a fixed size would either refuse long books or be slow to refuse a small bomb.
-    most = max(128 * limits.MIB, 100 * packed)
-    limits.check(name, unpacked, most, "bytes that a file of its size unpacks to")
-
-
 def open_zip(file: IO[bytes], name: str) -> tuple[zipfile.ZipFile, list[zipfile.ZipInfo]]:
     """Return a zip within the limits, and its files without the litter that macOS adds."""
     packed = file.seek(0, os.SEEK_END)
@@ -89,7 +83,7 @@ def open_zip(file: IO[bytes], name: str) -> tuple[zipfile.ZipFile, list[zipfile.
     # Only deflate is unpacked a piece at a time, so only there does the declared size bound the memory.
     if any(each.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for each in members):
         raise unreadable(f"{name} is packed by an unusual method; unpack it first")
-    _check_unpacked_size(name, packed, sum(each.file_size for each in members))
+    limits.check_unpacked(name, packed, sum(each.file_size for each in members))
     return archive, [each for each in members if each.file_size and not each.filename.startswith("__MACOSX")]
 
 
@@ -165,7 +159,7 @@ class Text:
     def _chunks(self, file: IO[bytes]) -> Iterator[bytes]:
         file.seek(0)
         while chunk := file.read(limits.MIB) + file.readline(limits.MAX_LINE_BYTES):
-            _check_unpacked_size(self.name, self.size, file.tell())
+            limits.check_unpacked(self.name, self.size, file.tell())
             yield chunk
 
     def _copy_as_utf8(self, chunks: Iterable[bytes], encoding: str) -> None:
@@ -194,13 +188,14 @@ class Text:
     def utf8_pieces(self, size: int, start: int = 0) -> Iterator[bytes]:
         """Yield whole lines from the byte at `start`, about `size` bytes at a time."""
         while start < self.size:
-            self._file.seek(start)  # another reading may have moved it
-            piece, rest_of_line = self._file.read(size), self._file.readline(limits.MAX_LINE_BYTES + 1)
-            limits.check(self.name, len(rest_of_line), limits.MAX_LINE_BYTES, "bytes in a line")
-            if not piece:
+            self._file.seek(min(start + size, self.size))
+            rest_of_line = len(self._file.readline(limits.MAX_LINE_BYTES + 1))
+            limits.check(self.name, rest_of_line, limits.MAX_LINE_BYTES, "bytes in a line")
+            self._file.seek(start)
+            if not (piece := self._file.read(size + rest_of_line)):
                 raise unreadable(f"{self.name} was cut short while it was being read")
-            start = self._file.tell()
-            yield piece + rest_of_line
+            start += len(piece)
+            yield piece
 
     def pieces(self, size: int) -> Iterator[str]:
         return map(bytes.decode, self.utf8_pieces(size))

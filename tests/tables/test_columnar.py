@@ -140,9 +140,33 @@ def test_an_empty_block_does_not_decide_a_column_s_type(tmp_path, name):
 
 
 @pytest.mark.parametrize("writer", WRITERS)
-def test_deep_lists_and_long_cells_are_passed_through(tmp_path, writer):
+def test_nesting_and_cells_have_limits(tmp_path, writer):
     nested = 1
-    for _ in range(33):
+    for _ in range(32):
         nested = [nested]
-    columns = {"name": ["a" * 131_073], "tags": [nested]}
-    assert read(saved(tmp_path, columns, writer)) == columns
+    at_the_limits = {"name": ["é" * 131_072], "tags": [nested]}
+    assert read(saved(tmp_path, at_the_limits, writer)) == at_the_limits
+    with pytest.raises(InputError, match="32 levels of nesting"):
+        read(saved(tmp_path, {"name": ["a"], "tags": [{"inner": nested}]}, writer))
+    with pytest.raises(InputError, match="131,072 characters"):
+        read(saved(tmp_path, {"name": ["a" * 131_073]}, writer))
+    with pytest.raises(InputError, match="131,072 items"):
+        read(saved(tmp_path, {"name": ["a"], "tags": [[0] * 131_073]}, writer))
+
+
+@pytest.mark.parametrize("writer", ["Polars' Parquet", "Polars' Arrow"])
+def test_long_texts_count_towards_the_unpacked_size(tmp_path, monkeypatch, writer):
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 100_000)
+    assert len(read(saved(tmp_path, {"name": ["x" * 40] * 20_000}, writer))["name"]) == 20_000
+    with pytest.raises(InputError, match="unpacks to"):
+        read(saved(tmp_path, {"name": [f"{n:10000}" for n in range(200)]}, writer))
+
+
+@given(st.sampled_from(list(WRITERS)), st.floats(0, 1), st.binary(min_size=1, max_size=2))
+def test_a_damaged_file_is_read_or_refused(tmp_path_factory, writer, share, noise):
+    folder = tmp_path_factory.getbasetemp()
+    whole = saved(folder, COLUMNS, writer).read_bytes()
+    at = int(share * len(whole))
+    damaged = whole[:at] + noise + whole[at + len(noise) :]
+    with suppress(InputError):
+        assert len(set(map(len, read(write(folder, damaged, "damaged")).values()))) == 1

@@ -87,6 +87,7 @@ def test_a_title_in_brackets_is_not_json(tmp_path):
         ("[]", "is empty"),
         ("// exported\n" + LINES, "it starts '// exported'"),
         ('[{"colour": 1}]', "it starts 'colour'"),
+        ('[{"name": ' + "[" * 33 + "1" + "]" * 33 + "}]", "32 levels of nesting"),
         ("[" * 200_000, "levels of nesting"),
         ('[{"name": ' + "[" * 40_000 + "]" * 40_000 + "}]", "levels of nesting"),
         ('{"name": ' * 40_000 + "1" + "}" * 40_000, "levels of nesting"),
@@ -94,7 +95,7 @@ def test_a_title_in_brackets_is_not_json(tmp_path):
         (LINES + '\n{"name": "a: b", "name" : "c"}', "line 3: .*an object has the key 'name' twice"),
         (json.dumps([{"name": 1} | dict.fromkeys(map(str, range(16_384)))]), "limit of 16,384 columns"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_bad_json_is_refused_with_the_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
