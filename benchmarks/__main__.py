@@ -3,6 +3,7 @@
 import argparse
 import re
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 from tqdm import tqdm
@@ -19,7 +20,9 @@ def _arguments():
     parser.add_argument(
         "--against", type=Path, metavar="FOLDER", help="also time the build whose isda_cds is there"
     )
-    parser.add_argument("--only", default="", metavar="PATTERN", help="the jobs whose names match it")
+    parser.add_argument(
+        "--only", default="", metavar="PATTERN", help="the jobs whose names contain or match it"
+    )
     parser.add_argument(
         "--quick", action="store_true", help="each job once, small: finds faults, but times mean little"
     )
@@ -31,7 +34,17 @@ def _arguments():
         parser.error(f"{args.against} holds no isda_cds")
     if args.markdown and (args.quick or args.only):
         parser.error("--markdown needs the whole sweep")
+    args.labels = [label for label in JOBS if _is_chosen(label, args.only)]
+    if not args.labels:
+        parser.error("\n  ".join([f"no job matches {args.only}. The jobs are:", *JOBS]))
     return args
+
+
+def _is_chosen(label, pattern):
+    """A job's name has brackets, and may be pasted as it is."""
+    with suppress(re.error):
+        return pattern in label or re.search(pattern, label)
+    return False
 
 
 def _measure_sizes(job, ours, other, quick):
@@ -47,19 +60,18 @@ def _measure_sizes(job, ours, other, quick):
 def main():
     args, results, failures = _arguments(), {}, []
     ours, other = Build(CHECKOUT), args.against and Build(args.against)
-    for label in tqdm([label for label in JOBS if re.search(args.only, label)], disable=None, leave=False):
+    for label in tqdm(args.labels, disable=None, leave=False):
         try:
             results[label] = _measure_sizes(JOBS[label], ours, other, args.quick)
         except JobError as error:
             failures.append(f"{label}: {error}")
     for build in filter(None, (ours, other)):
         build.close()
-    parts = [report.setting, report.gaps] + (
-        [] if args.quick else [report.processes, report.growth, report.targets]
-    )
-    print("\n\n".join(part(results) for part in parts))
-    if failures or not results:
-        sys.exit("\n".join(failures) or f"no job matches {args.only}")
+    parts = [report.setting, report.gaps, report.not_compared]
+    parts += [] if args.quick else [report.processes, report.growth, report.targets]
+    print("\n\n".join(filter(None, (part(results) for part in parts))))
+    if failures:
+        sys.exit("\n".join(failures))
     if args.markdown:
         report.fill(CHECKOUT / "docs" / "performance.md", results)
         report.draw(CHECKOUT / "docs" / "speed.png", results)

@@ -23,7 +23,7 @@ def _table(columns, rows):
     """A column whose title starts with < holds text."""
     rule = ["---" if column.startswith("<") else "--:" for column in columns]
     lines = [[column.lstrip("<") for column in columns], rule, *rows]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines) if rows else ""
 
 
 def _against(measured):
@@ -59,6 +59,12 @@ def gaps(results):
     key = "Gap sets our time against the job's yardstick. Gain is times faster than the build of --against."
     padded = [row[:1] + [""] * (9 - len(row)) + row[1:] for row in rows]
     return f"{key}\n\n{_table(['<Job', *columns, *columns], padded)}"
+
+
+def not_compared(results):
+    """The jobs that the build of --against could not do, as when they are newer."""
+    rows = [[label, each[-1].other_error] for label, each in results.items() if each[-1].other_error]
+    return _table(["<Job", "<Error in the other build"], rows)
 
 
 def calls(results):
@@ -113,6 +119,8 @@ def growth(results):
         for label, (*_, tenth, large) in ((label, each) for label, each in results.items() if len(each) > 1)
         if large.size == 10 * tenth.size
     }
+    if not grown:
+        return ""
     worst = [label for at in (0, 1) for label in sorted(grown, key=lambda label: -grown[label][at])[:5]]
     time, memory = (sum(ratios[at] <= 10 for ratios in grown.values()) for at in (0, 1))
     rows = [[_name(label), *map(_number, grown[label])] for label in dict.fromkeys(worst)]

@@ -1,6 +1,7 @@
 """The targets of this release. Gains are over release 0.2, so they need `--against`."""
 
 import operator
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -38,12 +39,14 @@ def megabytes(most, label):
     return Target(f"{label}: peak MB", lambda results: results[label][LARGE].megabytes, operator.le, most)
 
 
-def no_slower(what, chosen):
-    """The job that gains least, among those whose labels are chosen."""
+def no_slower(what, pattern, size=LARGE):
+    """The job that gains least, among those whose labels match."""
 
     def least(results):
-        gains = [each[LARGE].gain for label, each in results.items() if chosen(label)]
-        return min((gain for gain in gains if np.isfinite(gain)), default=np.nan)
+        gains = [each[size].gain for label, each in results.items() if re.search(pattern, label)]
+        if not gains:
+            raise KeyError(pattern)
+        return np.fmin.reduce(gains)
 
     return Target(f"{what}: the least gain", least, operator.ge, 1)
 
@@ -64,8 +67,8 @@ TARGETS = [
     faster(8, "index_contract: and its quote (values)"),
     faster(6, "value_bond (values)"),
     faster(8, "value_option (values)"),
-    no_slower("Single quotes", lambda label: label.startswith("quote:") and label.endswith("(values)")),
-    no_slower("Arrays", lambda label: label.endswith("(arrays)")),
+    no_slower("Single quotes", r"^quote:.*\(values\)"),
+    no_slower("Arrays", r"\(arrays\)"),
     within(2.5, "quote: against the NumPy floor (arrays)"),
     faster(4, "RateHistory: quotes over 1,000 days and 4 currencies (arrays)"),
     faster(5, "implied_recovery (arrays)"),
@@ -82,14 +85,13 @@ TARGETS = [
     faster(20, "profit_and_loss: one name's curves, by day (arrays)"),
     faster(20, "rolled_returns: one name, by day (pandas)"),
     faster(10, "curve_table: one name, by day (pandas)"),
-    no_slower("Panels of 1,000 names", lambda label: "1,000 names" in label),
-    no_slower(
-        "Books in frames",
-        lambda label: label in [f"price_book ({each})" for each in ("pandas", "Polars", "Arrow")],
-    ),
+    no_slower("Panels of 1,000 names", "1,000 names|curve_table: a row for each quote"),
+    no_slower("Books in frames", r"^price_book \((pandas|Polars|Arrow)"),
+    no_slower("Books of 20 rows in frames", r"^(price_book|book_risk: both).*\((pandas|Polars|Arrow)", SMALL),
     within(2, "isda-cds book (.csv to .csv)"),
     faster(10, "price_book: 1,000,123 and 160 bp (.csv)"),
     faster(5, "price_book: 100 unread columns (.csv)"),
+    faster(5, "isda-cds book: 100 unread columns (.csv to .csv)"),
     faster(3, "price_book (.jsonl)"),
     faster(1.5, "price_book (.xlsx)"),
     faster(1, "book_risk: both ladders (pandas)"),
@@ -129,5 +131,6 @@ TARGETS = [
         3,
     ),
     megabytes(746 / 2, "isda-cds curve: 250,000 curves (process)"),
+    megabytes(746 / 2, "curve_table: 250,000 curves (process)"),
     megabytes(500, "isda-cds reconcile: 100,000 trades (process)"),
 ]

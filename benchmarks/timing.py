@@ -26,7 +26,7 @@ CHECKOUT = Path(__file__).parents[1]
 _START = "import sys; sys.path[0] = {!r}; import isda_cds; sys.path[0] = {!r}; import benchmarks.timing as t; t.serve()"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"), "1")
 _MEGABYTE = 1e6 if sys.platform == "darwin" else 1e6 / 1024  # in getrusage's units
-_TURNS, _TURN_SECONDS, _ENOUGH_SECONDS = 3, 0.015, 0.4
+_TURNS, _TURN_SECONDS, _ENOUGH_SECONDS = 3, 0.015, 2
 _LONG_SECONDS = 2.5  # a first run pays for fresh memory, which hardly shows in one this long
 
 
@@ -44,7 +44,7 @@ class Measured(NamedTuple):
     yardstick: str = ""
     yardstick_seconds: float = np.nan
     other_seconds: float = np.nan  # also if the other build cannot do the job
-    other_megabytes: float = np.nan
+    other_error: str = ""
 
     @property
     def gap(self):
@@ -108,6 +108,9 @@ def serve():
     warnings.simplefilter("ignore")
     answers, sys.stdout = sys.stdout.buffer, sys.stderr
 
+    answers.write(b"ready\n")
+    answers.flush()
+
     def answer(method, *arguments):
         try:
             reply = method(*arguments)
@@ -142,6 +145,8 @@ class Build:
         self._server = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
         )
+        if not self._server.stdout.readline():
+            sys.exit(f"the package in {folder} cannot be imported; build its kernel with pip install -e")
 
     def close(self):
         self._server.communicate()
@@ -184,10 +189,10 @@ def measure(job, size, ours, other=None, *, yardstick=True, once=False):
             sides["yardstick_seconds"] = (lambda: ours.ask("time_yardstick"), [ours.ask("time_yardstick")])
         try:
             theirs = other and sessions.enter_context(other.session(job, size))
-        except JobError:  # a job that is newer than that build
-            theirs = None
+        except JobError as error:
+            theirs, found["other_error"] = None, str(error).splitlines()[-1][:100]
         if theirs:
-            first, found["other_megabytes"], expected, _ = theirs
+            first, _, expected, _ = theirs
             if figures.shape != expected.shape or not np.allclose(
                 figures, expected, 0, tolerance * abs(figures).max()
             ):

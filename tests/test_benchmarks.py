@@ -23,5 +23,5 @@ def test_every_public_function_and_command_has_a_job():
 
 
 def test_every_target_names_jobs_that_exist():
-    results = {label: [Measured(1, 1, 1, 1, "kernel", 1, 1, 1)] for label in JOBS}
+    results = {label: [Measured(1, 1, 1, 1, "kernel", 1, 1)] for label in JOBS}
     assert {target.figure(results) for target in TARGETS} == {1}

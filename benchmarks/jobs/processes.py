@@ -58,11 +58,17 @@ def _on_store(days):
 def _command(command, make, suffix, size):
     call = make(size)
     arguments = call.arguments(command, suffix, suffix)
-    output, read = arguments[-1], f"polars.read_{suffix[1:]}"
-    copy = f"{read}({arguments[1]!r}); {read}({output!r}).write_{suffix[1:]}({output + '.copy'!r})"
+    output = arguments[-1]
+
+    def yardstick(result):
+        """Polars reads the input, and writes the output from a file that it need only map."""
+        frames.write(frames.read(output), held := output + ".arrow")
+        read, write = f"read_{suffix[1:]}({arguments[1]!r})", f"write_{suffix[1:]}({output + '.copy'!r})"
+        return _importing("Polars", f"polars.{read}; polars.read_ipc({held!r}).{write}")(result)
+
     return Case(
         partial(_python, "-m", "isda_cds", *arguments, status=command == "isda-cds reconcile"),
-        _importing("Polars", copy),
+        yardstick,
         lambda _: frames.read(output)[call.column],
     )
 
@@ -75,6 +81,14 @@ def _every_tenor(size):
     return tables.curves(size // 1000, 1000)._replace(keywords={})
 
 
+def _curve_table(size):
+    call = _every_tenor(size)
+    panel, rates = (frames.held_as(".csv", each) for each in (call.tables[0], frames.rates(call.rates)))
+    read = f"import isda_cds, polars; panel = polars.read_csv({panel!r}, try_parse_dates=True)"
+    run = partial(_python, "-c", f"{read}; isda_cds.curve_table(panel, {rates!r})")
+    return Case(run, _importing("Polars", read), len)
+
+
 JOBS = [
     Job("import: all that a quote needs", "process", (1,), _import),
     Job("isda-cds quote", "process", (1,), _quote),
@@ -84,6 +98,7 @@ JOBS = [
     _job("isda-cds book: 500,000 rows", 500_000, tables.quoted_book),
     _job("isda-cds book: 1,500,000 rows", 1_500_000, tables.quoted_book),
     _job("isda-cds curve: 250,000 curves", 250_000, _every_tenor),
+    Job("curve_table: 250,000 curves", "process", (250_000,), _curve_table),
     _job("isda-cds book: 100,000 trades on curves", 100_000, tables.marked_book),
     _job("isda-cds reconcile: 100,000 trades", 100_000, tables.reconciled),
 ]

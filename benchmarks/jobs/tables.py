@@ -131,6 +131,7 @@ FRAMES, CSV = ("pandas", "Polars"), ".csv to .csv"
 @job("price_book", (20, 100_000), ".xlsx")
 @job("price_book: 1,000,123 and 160 bp", (20, 100_000), ".csv", change=frames.typed_by_hand)
 @job("price_book: 100 unread columns", (20, 50_000), ".csv", change=frames.with_unread_columns)
+@job("isda-cds book: 100 unread columns", (20, 50_000), CSV, change=frames.with_unread_columns)
 @job("isda-cds book", (20, 1_000_000), CSV, ".parquet to .parquet")
 @job("isda-cds book", (20, 1000), ".csv to .xlsx")
 def quoted_book(size, change=lambda book: book):
