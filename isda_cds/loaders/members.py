@@ -21,7 +21,7 @@ from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.headers import Aliases, key_of
 from isda_cds.loaders.identity import NAMES, Identity, fold, names_an_index
 from isda_cds.loaders.mapping import ColumnMapping, Default, Schema
-from isda_cds.loaders.marks import Marks, in_row
+from isda_cds.loaders.marks import NO_ROW, Marks, in_row
 from isda_cds.loaders.matching import Entities
 from isda_cds.loaders.options import Notes, ReadOptions
 from isda_cds.loaders.quote_columns import Shape, header_tenor
@@ -33,7 +33,6 @@ from isda_cds.pricing.contract import Contract
 from isda_cds.tables.frames import TableSource
 from isda_cds.tables.table import Column
 
-NO_LIST = -1
 _ROUNDING = 0.02  # of the sum of an index's weights
 _DEFAULTED = {key: "yes" for key, word in STATUSES.items() if word == "defaulted"}
 _DEFAULTED |= {key: "no" for key, word in STATUSES.items() if word == "live"}
@@ -62,6 +61,12 @@ class MemberList(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.family} series {self.series}" if self.series else self.family
+
+
+class LivingMembers(NamedTuple):
+    rows: Indices
+    entity: Indices  # among a book's entities
+    weight: Floats  # these add up to 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +118,36 @@ class Members:
     def of_index(self, trade: Identity) -> Indices | None:
         """Return the rows of the index that a trade is on, with those that have defaulted, or None."""
         return self.lists.get(self.list_of(trade))
+
+    def lists_of(self, trades: Coded[Identity], is_index: Bools, notes: Notes) -> Indices:
+        """Return each trade's position in `lists`, or NO_ROW. Warn if one that `is_index` has none."""
+        lists, source, wanted = list(self.lists), self.marks.source, trades.map(self.list_of)
+        found = wanted.by_row([lists.index(each) if each in lists else NO_ROW for each in wanted.levels])
+        if (is_unlisted := is_index & (found == NO_ROW)).any():
+            lacking = ", ".join(map(str, wanted.take(is_unlisted).compact().levels))[:200]
+            text = f"{source} has no members for {lacking}, so those trades are not looked through"
+            notes.warn(f"{text}; it lists {', '.join(map(str, lists))[:200]}")
+        elif (found == NO_ROW).all():
+            notes.warn(f"no trade is on an index that {source} lists")
+        return found
+
+    def weights(self, rows: Indices) -> Floats:
+        """Return the shares of the original pool of all of an index's rows."""
+        return np.ones(len(rows)) / len(rows) if self.weight is None else self.weight[rows]
+
+    def living(self, position: int, entities: Entities, notes: Notes) -> LivingMembers:
+        """Return those of one of `lists`. They join a book's entities."""
+        (index, rows), source = list(self.lists.items())[position], self.marks.source
+        weights, is_living = self.weights(rows), ~self.defaulted[rows]
+        entity = np.array([entities.number(self.identity(row)) for row in rows[is_living]], np.intp)
+        repeated = np.delete(rows[is_living], np.unique(entity, return_index=True)[1])
+        self.refuse(repeated, "its index already has that name; keep one row", "contradiction", "name")
+        if not weights[is_living].sum() > 0:
+            raise InputError(f"{source}: no living member of {index} has any weight", field="weight")
+        if weights.sum() < 1 - _ROUNDING:
+            text = f"the weights of {index} add up to {weights.sum():.4g}, and are scaled to 1"
+            notes.warn(f"{source}: {text}; if members are missing, the others carry their risk")
+        return LivingMembers(rows[is_living], entity, weights[is_living] / weights[is_living].sum())
 
     def refuse(self, rows: Indices | Bools, problem: str, code: str, field: str) -> None:
         """An index needs all of its members, so one that is unusable stops the run."""
@@ -229,45 +264,3 @@ def _scale_weights(members: Members, weights: Floats, notes: Notes, *, is_one_in
             notes.warn(f"{members.marks.source}: weights add up to {given:.4g}; they are scaled to 1")
         if total > 1 - min(least / 2, _ROUNDING):
             weights[rows] /= total
-
-
-class LookThrough(NamedTuple):
-    """The living members of a book's indices, one index after another."""
-
-    rows: Indices  # of the members
-    entity: Indices
-    weight: Floats  # those of an index add up to 1
-    starts: Indices  # of each index, and the end of the last
-    index_of_trade: Indices  # NO_LIST for a trade that is not looked through
-
-
-def look_through(
-    members: Members, trades: Coded[Identity], entities: Entities, is_ok: Bools, notes: Notes
-) -> LookThrough:
-    """Match the trades that are ok to their members, and number those among the book's entities."""
-    lists, source, wanted = list(members.lists), members.marks.source, trades.map(members.list_of)
-    found = wanted.by_row([lists.index(each) if each in lists else NO_LIST for each in wanted.levels])
-    of_trade = np.where(is_ok, found, NO_LIST).astype(np.intp)
-    if (is_unlisted := entities.is_index & is_ok & (found == NO_LIST)).any():
-        lacking = ", ".join(map(str, wanted.take(is_unlisted).compact().levels))[:200]
-        text = f"{source} has no members for {lacking}, so those trades are not looked through"
-        notes.warn(f"{text}; it lists {', '.join(map(str, lists))[:200]}")
-    elif (found == NO_LIST).all():
-        notes.warn(f"no trade is on an index that {source} lists")
-    entity, weight = np.zeros(len(members), np.intp), np.zeros(len(members))
-    living = [rows[~members.defaulted[rows]] for rows in members.lists.values()]
-    for at in np.unique(of_trade[of_trade != NO_LIST]):
-        index, rows = lists[at], living[at]
-        entity[rows] = [entities.number(members.identity(row)) for row in rows]
-        repeated = np.delete(rows, np.unique(entity[rows], return_index=True)[1])
-        members.refuse(repeated, "its index already has that name; keep one row", "contradiction", "name")
-        weight[rows] = 1 if members.weight is None else members.weight[rows]
-        if not weight[rows].sum() > 0:
-            raise InputError(f"{source}: no living member of {index} has any weight", field="weight")
-        weight[rows] /= weight[rows].sum()
-        total = 1 if members.weight is None else members.weight[members.lists[index]].sum()
-        if total < 1 - _ROUNDING:
-            text = f"the weights of {index} add up to {total:.4g}, and are scaled to 1"
-            notes.warn(f"{source}: {text}; if members are missing, the others carry their risk")
-    order = np.concatenate(living)
-    return LookThrough(order, entity[order], weight[order], np.cumsum([0, *map(len, living)]), of_trade)

@@ -153,7 +153,8 @@ class Option(Terms, Shaped[Size]):
         for name, value in (of_name if is_index else of_index).items():
             if value is not None:
                 kind = "single names" if is_index else "indices (index=True, or --index NAME)"
-                raise InputError(f"{name} is {shown(value)}; that is only for {kind}", field=name)
+                what = "formula='black'" if name == "formula" else name
+                raise InputError(f"{what} is only for {kind}", field=name)
         faults = _contract_faults(contract, is_index, is_said=index is not None)
         fields["contract"], fields["_is_index"], fields["_strike_field"] = contract, is_index, field
         fields["_expiry"] = code_days("expiry", expiry, faults, parse_date_or_tenor)

@@ -93,9 +93,10 @@ class OptionValue(Priced, Displayed, Shaped[Size]):
         fields.update(_shape=shape, _faults=faults, _quote=quote)
         expiry, maturity = model.expiries.expand(), request.trades.maturity
         if (is_outside := (expiry <= rates._day) | (expiry >= maturity - 1)) is not False:
-            why = "is {}; it must be after the trade date, {}, and 2 days or more before the maturity, {}"
-            dates = to_dates(expiry), rates.trade_date, to_dates(maturity)
-            report(faults, Fault("expiry", is_outside, why, dates))
+            why = "is {}, so the option has expired by the trade date, {}; it must be later"
+            report(faults, Fault("expiry", expiry <= rates._day, why, (to_dates(expiry), rates.trade_date)))
+            why = "is {}; it must be 2 days or more before the maturity, {}"
+            report(faults, Fault("expiry", is_outside, why, (to_dates(expiry), to_dates(maturity))))
         with np.errstate(all="ignore"):
             fields["_size"] = option._position * option.contract._notional * option.contract._factor
             recovery, hurdle = credit._recovery, model.hurdle(rates, credit._recovery)
@@ -227,6 +228,19 @@ class OptionValue(Priced, Displayed, Shaped[Size]):
         hazards = self._spot._market_under(shock).hazards
         return self._value_on(self._forward_on(hazards, self._spot._distinct.of_name, shock))
 
+    def _change_under(self, shock: Shock) -> Floats:
+        return self._value_under(shock) - self._refitted
+
+    @lazy
+    def _unmoved(self) -> Real:
+        """The premium at the volatility, which may differ from a given one by the solver's tolerance."""
+        return self._premium if self._quote[0] == "volatility" else self._premium_on(self._forward)
+
+    @lazy
+    def _refitted(self) -> Real:
+        """A curve without quotes moves through its par spreads. The error of that fit must not count as risk."""
+        return self._amount(self._unmoved) if self._spot._credit._quotes else self._value_under(Shock())
+
     def _terms(self: OptionValue[Any]) -> dict[str, Any]:
         option = self._option
         terms = {name: each for name, each in self._spot._terms().items() if name != "side"}
@@ -318,7 +332,7 @@ class OptionRisk(Risks[Size]):
     def vega(self) -> Real:
         """The change in premium for a volatility 0.01 higher."""
         higher = self._priced._premium_on(self._priced._forward, more_volatility=_VEGA)
-        return self._checked("vega", self._priced._amount(higher - self._unmoved))
+        return self._checked("vega", self._priced._amount(higher - self._priced._unmoved))
 
     @number_figure
     def theta(self) -> Real:
@@ -327,14 +341,12 @@ class OptionRisk(Risks[Size]):
         with np.errstate(all="ignore"):
             interest = priced._forward.discount ** np.divide(-_DAY, priced._model.years)
         a_day_later = interest * priced._premium_on(priced._forward, less_time=_DAY)
-        return self._checked("theta", priced._amount(a_day_later - self._unmoved))
+        return self._checked("theta", priced._amount(a_day_later - priced._unmoved))
 
     @number_figure
     def spread_dv01(self) -> Real:
         """The change in premium for spreads one basis point wider."""
-        # A curve without quotes is bumped through its par spreads. Solve both sides, so the refit error cancels.
-        value_under = self._priced._value_under
-        return self._checked("spread_dv01", value_under(Shock(spread_bp=1)) - value_under(Shock()))
+        return self._checked("spread_dv01", self._priced._change_under(Shock(spread_bp=1)))
 
     @number_figure
     def ir_dv01(self) -> Real:
@@ -352,10 +364,6 @@ class OptionRisk(Risks[Size]):
             why = "cannot be computed: the curve or the option has no solution after the bump; pass errors='nan'"
             report(None, Fault(name, np.isnan(values), why, (), NoSolutionError))
         return self._priced._out(values)
-
-    @lazy
-    def _unmoved(self) -> Real:
-        return self._priced._premium_on(self._priced._forward)
 
     def _delta(self, shift_bp: float) -> Real:
         priced, spot, trades = self._priced, self._priced._spot, self._priced._spot._request.trades

@@ -14,11 +14,7 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import by_row
 from isda_cds.portfolio.market import CurveGroup, Holdings
-from isda_cds.portfolio.pricer import (
-    MarketShock,
-    Pricer,
-    ShockedCurves,
-)
+from isda_cds.portfolio.pricer import MarketShock, Pricer, ShockedCurves
 from isda_cds.pricing.bond import Bond, _PricedBonds, quote_bond, value_bond
 
 _AMOUNTS = {"principal": "clean_price", "cash_amount": "dirty_price", "market_value": "dirty_price"}

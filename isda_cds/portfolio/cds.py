@@ -11,26 +11,16 @@ import numpy as np
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._kernel.columns import encode
-from isda_cds._kernel.groups import Groups
 from isda_cds._types import Dates, Floats, Indices, Ints, Many, Real
 from isda_cds.conventions.fields import BOOK_QUOTES
 from isda_cds.curves.credit_quotes import CreditQuotes, Shock
-from isda_cds.curves.groups import nodes_of
-from isda_cds.curves.rate_curve import shift_each
+from isda_cds.curves.rate_curve import Curves
 from isda_cds.curves.rate_history import DailyRates
 from isda_cds.portfolio.market import CurveGroup, Holdings
-from isda_cds.portfolio.pricer import (
-    CurveMoves,
-    Ladder,
-    MarketShock,
-    Pricer,
-    Revaluation,
-    Revaluer,
-)
+from isda_cds.portfolio.pricer import CurveMoves, Ladder, MarketShock, Pricer, Revaluation, Revaluer
 from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.quote import quote
 from isda_cds.pricing.risk import by_rate_tenor
-from isda_cds.pricing.trades import ResolvedTrades
 
 if TYPE_CHECKING:
     from isda_cds.pricing.valuation import Valuation
@@ -119,7 +109,8 @@ class MarkedCds(Cds):
             quotes, groups, group = moves.quotes(len(shock.defaulted)), trades.groups, pairs.group
             if shock.rate_shift_bp.any():
                 shift, shifts_bp = encode(shock.rate_shift_bp.take(moves.move, 1))
-                quotes, groups = _on_shifted_rates(quotes, trades, shift, shifts_bp.tolist())
+                shifted = trades.under_shifts(shifts_bp)
+                quotes, groups = _on_shifted_rates(quotes, shifted.curves, shift), shifted.groups
                 group = shift.take(pairs.name, 1) * trades.groups.size + group
             moved, (losses, coupons, principal) = moves(shock, quotes), terms
             name = moved.name.take(pairs.name, 1)
@@ -135,21 +126,11 @@ class MarkedCds(Cds):
         return revalue, pairs.of_row
 
 
-def _on_shifted_rates(
-    quotes: CreditQuotes, trades: ResolvedTrades, shift: Ints, shifts_bp: list[float]
-) -> tuple[CreditQuotes, Groups]:
-    """Repeat a panel's rates and the trades' groups for each shift, so that one kernel call takes them all.
-
-    `shift` has each of the quotes' positions in `shifts_bp`.
-    """
-    own, count = DailyRates.of(quotes.rates), len(shifts_bp)
-    levels = [curve for curve in own.levels if curve]  # a curve is built only where there are rates
-    curves = shift_each(levels * count, np.repeat(shifts_bp, len(levels)).tolist())
-    level = (shift.ravel() * len(levels) + own.codes).astype(np.int32)
+def _on_shifted_rates(quotes: CreditQuotes, curves: Curves, shift: Ints) -> CreditQuotes:
+    """`curves` are a panel's rates under one shift after another, and `shift` says which each quote takes."""
+    own = DailyRates.of(quotes.rates)
+    level = (shift.ravel() * len(own.levels) + own.codes).astype(np.int32)
+    count = len(curves) // len(own.levels)
     rates = DailyRates(level, curves, np.tile(own._day, count), np.tile(own.currency, count))
     terms = replace(quotes.terms, days=np.tile(quotes.terms.days, (count, 1)), written=None)
-    of_group, group = np.divmod(np.arange(count * trades.groups.size, dtype=np.int32), trades.groups.size)
-    groups = trades.groups.pick(group)
-    curve, calendars = of_group * len(levels) + groups.curve, list(groups.calendars) * count
-    groups = groups._with(curves=nodes_of(curves), calendars=calendars, curve=curve)
-    return replace(quotes, rates=rates, terms=terms), groups
+    return replace(quotes, rates=rates, terms=terms)

@@ -127,7 +127,7 @@ class CreditEvents:
             if not is_index:
                 text = "it has both a name and an index that has had an event; keep the one that it is on"
                 self.status.fail(trades, Reason(text, "ambiguous", "index"))
-            weight = np.full(len(rows), 1 / len(rows)) if members.weight is None else members.weight[rows]
+            weight = members.weights(rows)
             at = np.flatnonzero(has_event)[np.argsort(dates[has_event], kind="stable")]
             members.refuse(rows[at[weight[at] == 0]], "it has an event, but no weight", "missing", "weight")
             out = (members.defaulted[rows] | (event != NO_ROW)) & ~has_event

@@ -32,7 +32,7 @@ class Groups:
 
     def __init__(self, labels: Mapping[str, Coded[Cell]], is_included: Bools) -> None:
         lines = np.flatnonzero(is_included)
-        group, first = number_rows(*(column.take(lines).codes for column in labels.values()))
+        group, first = number_rows(*labels.values(), rows=lines)
         examples = lines[first]
         ranks = [_ranks(column)[np.asarray(column.codes)[examples]] for column in labels.values()]
         order = np.lexsort(ranks[::-1])

@@ -19,7 +19,7 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
 from isda_cds.loaders.identity import NAMES
 from isda_cds.loaders.marks import NO_ROW
-from isda_cds.loaders.members import LookThrough, look_through
+from isda_cds.loaders.members import LivingMembers
 from isda_cds.portfolio.grouping import Label, tidy, values_of
 from isda_cds.portfolio.market import level_at
 from isda_cds.portfolio.pricer import CurveMoves, MarketShock, Pricer, Revaluation, in_blocks, number_rows
@@ -41,11 +41,8 @@ class HeldIndex:
         recovery: that of the curve, or of the book's own trades on it, so that they net, or else the index's.
     """
 
-    def __init__(self, book: ValuedBook, trades: Indices, lists: LookThrough) -> None:
-        listed = lists.index_of_trade[trades[0]]
-        its = slice(lists.starts[listed], lists.starts[listed + 1])
-        self.book, self.trades = book, trades
-        self.members, self.weight, self.entity = lists.rows[its], lists.weight[its], lists.entity[its]
+    def __init__(self, book: ValuedBook, trades: Indices, living: LivingMembers) -> None:
+        self.book, self.trades, (self.members, self.entity, self.weight) = book, trades, living
         self.curve, self.status = np.full(len(self.members), NO_ROW), RowStatus(len(self.members))
         self.recovery = np.full(len(self.members), book.recovery[trades[0]])
         if (marks := book.market.marks) is not None:
@@ -57,15 +54,14 @@ class HeldIndex:
 
 def held_indices(book: ValuedBook) -> list[HeldIndex]:
     """Return the priced index trades whose members are known. The members join the book's entities."""
-    if book.market.members is None:
+    if (members := book.market.members) is None:
         return []
-    lists = look_through(book.market.members, book.identity, book.entities, book.status.ok, book.notes)
-    rows = np.flatnonzero(lists.index_of_trade >= 0)
-    terms = [lists.index_of_trade, book.product.codes, book.curve, book.recovery]
-    if book.market.marks is not None:
-        terms += [book.positions.numbers("coupon_bp"), book.currency.codes, book.trade_date.codes]
-    number, first = number_rows(*(np.take(each, rows) for each in terms))
-    return [HeldIndex(book, rows[number == at], lists) for at in range(len(first))]
+    listed = members.lists_of(book.identity, book.entities.is_index & book.status.ok, book.notes)
+    rows = np.flatnonzero((listed != NO_ROW) & book.status.ok)
+    living = {at: members.living(at, book.entities, book.notes) for at in np.unique(listed[rows]).tolist()}
+    terms = (book.positions.numbers("coupon_bp"), book.currency, book.trade_date) if book.market.marks else ()
+    number, first = number_rows(listed, book.product, book.curve, book.recovery, *terms, rows=rows)
+    return [HeldIndex(book, rows[number == at], living[each]) for at, each in enumerate(listed[rows[first]])]
 
 
 class Lines:
@@ -87,7 +83,7 @@ class Lines:
         self.first_member, self.pools = np.full(len(book), NO_ROW), list[Ints]()
         lines = np.array([np.arange(len(book)), self.first_member, book.entities.of_trade])
         for index in indices:
-            pool, first = number_rows(*(each.take(index.trades).codes for each in of_trades.values()))
+            pool, first = number_rows(*of_trades.values(), rows=index.trades)
             self.pools.append(pool)
             self.first_member[index.trades] = lines.shape[1] + pool * len(index.members)
             trade = index.trades[first].repeat(len(index.members))
@@ -188,8 +184,7 @@ class MemberRisks:
         """A member has its weight of the same contract on its own curve. Each contract is priced once on each."""
         index, book = self.index, self.index.book
         terms = (book.positions.fields[name] for name in ("maturity", *RARE_TERMS))
-        numbers = (np.asarray(each.codes if isinstance(each, Coded) else each) for each in terms)
-        self.contract, first = number_rows(*(each[index.trades] for each in numbers))
+        self.contract, first = number_rows(*terms, rows=index.trades)
         self.size = self.size * book.signed_notional()[index.trades]
         contract, member = np.divmod(np.arange(len(first) * len(index.members)), len(index.members))
         trades, status = index.trades[first[contract]], index.status.take(member)

@@ -170,8 +170,10 @@ def build_curves(
     recovery = marks.recovery[rows] if recovery is None else recovery
     rates = rates_by_row(pricing, status, currency, trade_date)
     wanted, level = np.flatnonzero(status.ok), np.asarray(rates.codes)
-    curve, first = first_rows(rows[wanted] * len(rates.levels) + level[wanted] + 1j * recovery[wanted])
-    first = wanted[first]
+    curve, first = np.arange(len(wanted), dtype=np.int32), wanted
+    if (np.diff(rows) <= 0).any():  # some may repeat
+        curve, first = first_rows(rows[wanted] * len(rates.levels) + level[wanted] + 1j * recovery[wanted])
+        first = wanted[first]
     some = replace(marks.take(rows[first]), recovery=recovery[first])
     credit, failures = bootstrap_marks(some, rates.take(first), pricing)
     status.fail_each(wanted, failures.column().take(curve.astype(np.intp)))
@@ -215,7 +217,10 @@ def _pillars(marks: Marks, dates: Days, status: RowStatus) -> tuple[Coded[Ints],
     status.fail((counts == 0)[level], NO_QUOTES)
     column = ends.argsort(kind="stable")[:, : max(counts.max(), 1)]  # NaT comes last
     ends = np.take_along_axis(ends, column, axis=1)
-    quotes = np.take_along_axis(marks.quotes, column[level], axis=1)
+    is_alike = (column == column[0]).all()
+    quotes = (
+        marks.quotes.take(column[0], 1) if is_alike else np.take_along_axis(marks.quotes, column[level], 1)
+    )
     for at in np.flatnonzero((ends[:, 1:] == ends[:, :-1]).any(axis=0))[::-1]:
         is_repeated = ends[:, at + 1] == ends[:, at]
         rows = np.flatnonzero(is_repeated[level])
@@ -376,6 +381,10 @@ class Holdings:
     def _find_curves(self, marks: Marks) -> None:
         matched, day = RowStatus(len(self)), self.market.day
         self.curve = self.market.matcher.match(self.identity, self.days() if day is None else day, matched)
+        if day is not None and self.market.since is None:  # markets differ in their holidays
+            for at, why in enumerate(matched.reasons):
+                if (why.code, why.field) == ("no_curve", "trade_date"):
+                    matched.reasons[at] = Reason(f"{why}; --trade-date chooses a day", why.code, why.field)
         # A tranche is on its members' curves, and a bond may be on its own price.
         is_tranche = self.product.equals("tranche")
         needs_curve = ~is_tranche & ~self.positions.coded("quoted_as").filled
@@ -506,7 +515,10 @@ def open_positions(
         if marks is not None and "trade_date" in columns:
             if market.day is None and len(marks.days):
                 _refuse_deal_dates(book.mapping, marks)
-            notes.note(f"each trade is valued on {market.day or 'its own date'}; --trade-date chooses a day")
+            if market.since is None and "trade_date" not in options.fill:
+                notes.note(
+                    f"each trade is valued on {market.day or 'its own date'}; --trade-date chooses a day"
+                )
         yield book
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -21,12 +20,7 @@ from isda_cds.options.option import Formula, Forward, Option
 from isda_cds.options.value import FIGURES, LABELS, OptionValue, value_option
 from isda_cds.portfolio.cds import price_cds
 from isda_cds.portfolio.market import CurveGroup, Holdings
-from isda_cds.portfolio.pricer import (
-    MarketShock,
-    Pricer,
-    ShockedCurves,
-    number_rows,
-)
+from isda_cds.portfolio.pricer import MarketShock, Pricer, ShockedCurves, number_rows
 
 _LEAST_LEFT = 1e-9  # of an index, so that one whose members all default still has a strike for each unit
 
@@ -71,7 +65,7 @@ def price_option_trades(book: Holdings, rows: Indices, formula: Formula = "condi
     for of_curves, rates, credit, curves in underlyings(book, rows):
         options, threads = book.positions.take(of_curves), book.market.pricing.threads
         is_index = options.numbers("is_index") > 0
-        quoted = (options.coded(name).compact().codes for name in ("strike_as", "premium_as"))
+        quoted = (options.coded(name).compact() for name in ("strike_as", "premium_as"))
         is_empty = (np.isnan(options.numbers(name)) for name in OPTIONAL_TERMS)
         kind, first = number_rows(is_index, *quoted, *is_empty)
         for example in first:
@@ -88,10 +82,6 @@ def price_option_trades(book: Holdings, rows: Indices, formula: Formula = "condi
 class Options(Pricer[OptionValue[Many]]):
     """Volatilities are held when the market moves, also those that a premium implied."""
 
-    @cached_property
-    def _unmoved(self) -> Floats:
-        return self.result._value_under(Shock())
-
     def _figure(self, name: str) -> Real | Dates | None:
         result, recovery = self.result, self.result._spot._recovery
         if name in FIGURES or name in LABELS:
@@ -104,7 +94,7 @@ class Options(Pricer[OptionValue[Many]]):
         return {**amounts, "accrued": result._out(0.0), "recovery": result._out(recovery)}.get(name)
 
     def _change_under(self, shock: Shock) -> Floats:
-        return self.result._value_under(shock) - self._unmoved
+        return self.result._change_under(shock)
 
     def _changes(self, shock: MarketShock, move: Indices, curves: ShockedCurves | None) -> Floats:
         if curves is None:
@@ -115,7 +105,7 @@ class Options(Pricer[OptionValue[Many]]):
             curves = ShockedCurves.solve(quotes, flat, count)
         forward = self.result._forward_on(curves.hazards, curves.name, shock.beside_spreads(move))
         share, price = shock.defaulted[:, move], shock.final_price[:, move]
-        return self._value_after_default(forward, share, price) - self._unmoved
+        return self._value_after_default(forward, share, price) - self.result._refitted
 
     def _value_after_default(self, forward: Forward, share: Real, price: Real) -> Floats:
         """Return what the options are worth once a share of their underlying, which may be 0, has defaulted."""

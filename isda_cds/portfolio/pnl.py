@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from isda_cds._inputs.coded import Coded, combinations
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.values import with_keywords
-from isda_cds._kernel.columns import encode, first_rows
-from isda_cds._types import Array, Bools, Date, Floats, Frame, Indices, NegativeHazard, PathLike
+from isda_cds._types import Bools, Date, Floats, Frame, Indices, NegativeHazard, PathLike
 from isda_cds.conventions.fields import RARE_TERMS
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
@@ -23,6 +22,7 @@ from isda_cds.portfolio.cash_flows import DEFAULT, WHY_UNKNOWN, Lives, Period
 from isda_cds.portfolio.grouping import find_labels, group_status, group_trades, read_by
 from isda_cds.portfolio.market import Market, Pricing, read_day, read_market, read_period
 from isda_cds.portfolio.panels import UNEVEN_TENORS, fail_with, split_on_marks
+from isda_cds.portfolio.pricer import number_rows
 from isda_cds.portfolio.valuation import PricedPositions, ValuedBook
 from isda_cds.pricing.pnl import CAUSES
 from isda_cds.report.progress import Progress, silent, stages
@@ -50,8 +50,8 @@ class BookPnl(ValuedBook):
     ) -> None:
         start, self._end = period = read_period(days, options)
         if read_day("trade_date", options.fill.get("trade_date", start), options) > start.astype(object):
-            text = f"trade_date dates every deal here, and {' and '.join(days)} give the valuation dates"
-            raise InputError(f"{text}; leave it out", field="trade_date")
+            text = f"trade_date does not apply: {' and '.join(days)} give the valuation dates"
+            raise InputError(text, field="trade_date")
         on_curves, on_book = stages(progress, 1, 2)
         market = read_market(curves, pricing, options, on_curves)
         if market.marks is None:
@@ -158,14 +158,17 @@ class BookPnl(ValuedBook):
             return parts
         # The parts are linear in the notional, so trades with the same curve and terms are split once.
         terms = [self.positions.fields[name] for name in ("maturity", "coupon_bp", *RARE_TERMS)]
-        case, cases = _alike(rows, self.curve, self.currency, self.recovery, *terms)
-        pair, first = _alike(cases, self.curve, self.currency, self.recovery)
+        case, first = number_rows(self.curve, self.currency, self.recovery, *terms, rows=rows)
+        pair, first = number_rows(self.curve, self.currency, self.recovery, rows=(cases := rows[first]))
+        first = cases[first]
         both, twice = marks.take(np.append(self.curve[first], later[first])), np.tile(first, 2)
         both = replace(both, recovery=np.where(np.isnan(both.recovery), self.recovery[twice], both.recovery))
         contract = self.positions.take(cases).contract().replace(notional=1, side="buy", factor=1)
         pairs, currency = np.arange(len(both)).reshape(2, -1), self.currency.take(twice)
-        for_one, failures = split_on_marks(contract, pair, both, pairs, currency, self.market.pricing)
-        status.fail_each(rows, failures.column().take(case))
+        for_one, failures = split_on_marks(
+            contract, pair.astype(np.intp), both, pairs, currency, self.market.pricing
+        )
+        status.fail_each(rows, failures.column().take(case.astype(np.intp)))
         parts[:, rows] = for_one[:, case] * self.signed_notional()[rows]
         is_uneven = np.not_equal(*np.isnan(both.quotes[pairs])).any(axis=1)
         if len(uneven := cases[failures.ok & is_uneven[pair]]):
@@ -189,14 +192,6 @@ class BookPnl(ValuedBook):
             "failed": groups.count(status.failed),
             "status": group_status(groups.describe(status.failed, partial(self.left_out, status))),
         }
-
-
-def _alike(rows: Indices, *columns: Array | Coded[Any]) -> tuple[Indices, Indices]:
-    """Number the distinct cases among some rows of some columns. Return each row's case, and each case's first row."""
-    arrays = (np.asarray(each.codes if isinstance(each, Coded) else each) for each in columns)
-    varying = [Coded[Any](*encode(each[rows])) for each in arrays if each.strides != (0,)]
-    case, first = first_rows(np.asarray(combinations(*varying).codes))
-    return case.astype(np.intp), rows[first]
 
 
 def _values(priced: PricedPositions) -> Floats:

@@ -10,9 +10,10 @@ from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from isda_cds._inputs.coded import Coded
 from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._kernel.groups import Groups
-from isda_cds._types import Array, Bools, Dates, Floats, Indices, Ints, Real, Whole
+from isda_cds._types import Array, Bools, Dates, Floats, Indices, Ints, Real
 from isda_cds.curves.credit_quotes import CreditQuotes, Shock
 from isda_cds.curves.hazards import Hazards, points_upfront
 from isda_cds.curves.rate_history import RowRates, curves_of
@@ -288,9 +289,11 @@ def is_recovery(recovery: Real) -> Bools:
     return np.greater(recovery, -ROUNDING) & np.less(recovery, 1)
 
 
-def number_rows(*columns: Array | Whole) -> tuple[Ints, Indices]:
-    """Number the rows that are alike in every column of numbers, and return the first row with each number."""
-    table = np.ascontiguousarray(np.column_stack(columns), float)
+def number_rows(*columns: Array | Coded[Any], rows: Indices | slice = slice(None)) -> tuple[Ints, Indices]:
+    """Number those of some rows that are alike in every column, and return the first of them with each number."""
+    arrays = [np.asarray(each.codes if isinstance(each, Coded) else each) for each in columns]
+    varying = [each for each in arrays if any(each.strides)] or arrays[:1]
+    table = np.ascontiguousarray(np.column_stack([each[rows] for each in varying]), float)
     return first_rows(table.view(f"V{8 * table.shape[1]}")[:, 0])
 
 

@@ -153,13 +153,13 @@ class BookShocks:
         self._of_links, self._of_trade = move[lines.of_links()].astype(np.intp), move[lines.trade[first]]
 
         # Rows with the same cells make one selection, which reaches the same moves.
-        cells = [each.cells.codes for each in self._filters]
+        cells = [np.asarray(each.cells.codes) for each in self._filters]
         self._selection, examples = number_rows(np.zeros(len(scenarios)), *cells)
         reached, is_apart = [], np.zeros(len(first), bool)
         for row in examples:
             fits = np.ones(len(first), bool)
             for each, its_cells in zip(self._filters, cells, strict=True):
-                if (its_codes := each.fits[np.take(its_cells, row)]) is not None:
+                if (its_codes := each.fits[its_cells[row]]) is not None:
                     fits &= np.isin(each.of_line[first], its_codes)
             reached.append(np.flatnonzero(fits | fits[self._of_trade]))
             is_apart |= fits & ~fits[self._of_trade]

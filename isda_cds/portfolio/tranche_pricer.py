@@ -47,8 +47,8 @@ def price_tranche_trades(holdings: Holdings, rows: Indices) -> Iterator[Tranches
         text = "a tranche is priced on its members' curves; pass --curves and --members"
         holdings.status.fail(rows, Reason(text, "missing", "members" if holdings.market.marks else "curves"))
         return
-    labels = (each.take(rows).codes for each in (holdings.identity, holdings.trade_date, holdings.currency))
-    pool, first = number_rows(*labels, holdings.curve[rows], holdings.recovery[rows])
+    terms = holdings.identity, holdings.trade_date, holdings.currency, holdings.curve, holdings.recovery
+    pool, first = number_rows(*terms, rows=rows)
     for trades in (rows[pool == at] for at in range(len(first))):
         try:
             yield Tranches(holdings, trades)
@@ -70,8 +70,10 @@ class MarkedPool:
         assert marks is not None and members is not None
         identity = level_at(holdings.identity, trade)
         self.label, rows = identity.label, members.of_index(identity)
+        own, marked = identity.terms.index, (each.terms.index for each in marks.identity.levels)
+        self.has_other_series = own is not None and any(each.preset is own.preset for each in marked if each)
         rows = np.zeros(0, np.intp) if rows is None else rows
-        weights = np.ones(len(rows)) / len(rows) if members.weight is None else members.weight[rows]
+        weights = members.weights(rows)
         if not (is_living := ~members.defaulted[rows] & (weights > 0)).any():
             raise InputError(f"{self.label} has no living members listed", code="missing", field="members")
         self.living, self.shares = rows[is_living], weights[is_living] / weights[is_living].sum()
@@ -182,7 +184,12 @@ class Tranches(Pricer[TrancheValue[Many]]):
         self._own_risks = result.risk()
         unmoved, scaled = (each.pool.log_survival(market.grid.days[-1:]).sum() for each in (before, market))
         scale = scaled / unmoved if unmoved else None
-        book.doubts += [f"{pool.label}: {text}" for text in doubts([result], scale)]
+        found = doubts([result], scale)
+        if len(pool.groups) == 1 and pool.has_other_series:
+            found.append(
+                "only other series have a mark, so its tranches' members are not scaled to the index"
+            )
+        book.doubts += [f"{pool.label}: {text}" for text in found]
 
         # Each trade's links are its members, and then its index.
         curve = np.append(pool.members.sources[pool.members.curve], book.curve[rows[0]])

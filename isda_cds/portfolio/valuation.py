@@ -148,7 +148,7 @@ class ValuedBook(PricedPositions):
         if len(self.currencies) == 1:  # so a failed row that names no currency is counted beside that total
             self.currency = Coded.constant(len(self), self.currencies[0])
         self.notes.warn(*self.doubts)
-        self._warn(self.status.skipped, "in no total", self.status)  # so no row of a result can tell of them
+        self._warn(self.status.skipped, "will be left out of the totals", self.status)
         self._warn_of_repeated_trades()
         self._warn_of_extrapolation()
         self._warn_of_several_days()
@@ -217,8 +217,8 @@ class ValuedBook(PricedPositions):
             ids, is_repeat = self.column(bound.position), self.positions.status.ok
             rows = np.flatnonzero(is_repeat)
             is_repeat[rows[first_rows(ids._factorize()[0][rows])[1]]] = False
-            if is_repeat.any():
-                self._warn(is_repeat & ~ids.blanks(), f"whose {bound.header!r} repeats will count as well")
+            is_repeat[is_repeat] = ~ids.take(np.flatnonzero(is_repeat)).blanks()
+            self._warn(is_repeat, f"whose {bound.header!r} repeats will count as well")
 
     def _warn_of_extrapolation(self) -> None:
         is_beyond = np.zeros(len(self), bool)

@@ -131,7 +131,7 @@ def _value_at_risk(book: ValuedBook, currency: str, confidence: float, progress:
     is_held = book.status.ok & is_in_currency
     # Each curve has its own move in each currency. Links without one share a last move, which is no shock.
     used = np.flatnonzero(is_held[links.trade] & (links.curve != NO_ROW))
-    curve, first = number_rows(links.curve[used], book.currency.take(links.trade[used]).codes)
+    curve, first = number_rows(links.curve, book.currency.take(links.trade), rows=used)
     move = np.full(len(links.trade), len(first))
     move[used] = curve
     history, weight = _History(book, used[first], is_held), np.where(is_held, book.fx_rate, 0)

@@ -8,12 +8,14 @@ import numpy as np
 from isda_cds._frozen import read_only
 from isda_cds._inputs.arrays import plain
 from isda_cds._inputs.values import Range, instance, read_numbers
+from isda_cds._kernel.columns import encode
 from isda_cds._limits import MAX_SCENARIOS, MAX_SPREAD_BP
 from isda_cds._types import Amount, Floats, Indices, Number, NumberOrMany, NumberT, Real, Record, Shape
 from isda_cds.curves.credit_quotes import Shock
 from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.index import Intrinsic
+from isda_cds.pricing.quote import Quote
 from isda_cds.pricing.valuation import Valuation
 from isda_cds.report.frames import Rows, TupleResult
 
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
         recovery_shift: NumberT | None
 
 
-# Scenarios on one rate curve are priced together, up to this many rows, so that they share their fits.
+# Scenarios are priced together, up to this many rows, and in order of their rates, so that they share their fits.
 _ROWS_AT_ONCE = 250_000
 _SPREAD_SHIFT = Range(-MAX_SPREAD_BP, MAX_SPREAD_BP, "it is a number of basis points, such as 50")
 SHOCKS = {  # the size that moves nothing, and the range
@@ -130,28 +132,30 @@ def _totals(priced: Figures, grid: Floats) -> tuple[Floats, Indices]:
         raise InputError(f"recovery_shift takes a recovery to {lowest:g}, below 0", field="recovery_shift")
     totals, floored = np.empty(len(grid)), np.zeros(len(grid), np.intp)
     at_once = 1 if isinstance(priced, Valuation) else _ROWS_AT_ONCE // (good.size + 1) + 1
-    for rate_bp in np.unique(rate_shifts_bp).tolist():
-        on_curve = np.flatnonzero(rate_shifts_bp == rate_bp)
-        for part in np.split(on_curve, range(at_once, len(on_curve), at_once)):
-            points, floored[part] = _revalued(priced, grid[part])
-            points = np.reshape(points, (len(part), good.size))
-            totals[part] = np.einsum("sr,r->s", points[:, rows], per_point)
-            if np.isnan(totals[part]).any():
-                scenario, row = np.argwhere(np.isnan(points) & good)[0]
-                raise _no_solution(row, grid[part[scenario]])
+    order = np.argsort(rate_shifts_bp, kind="stable")
+    for part in (order[start : start + at_once] for start in range(0, len(grid), at_once)):
+        points, floored[part] = _revalued(priced, grid[part])
+        points = np.reshape(points, (len(part), good.size))
+        totals[part] = np.einsum("sr,r->s", points[:, rows], per_point)
+        if np.isnan(totals[part]).any():
+            scenario, row = np.argwhere(np.isnan(points) & good)[0]
+            raise _no_solution(row, grid[part[scenario]])
     return totals, floored
 
 
 def _revalued(priced: Figures, shocks: Floats) -> tuple[Real, int]:
-    """Return the points upfront under shocks that share their rates, and how many curves were floored."""
-    shift, factor, rate_bp, recovery = shocks[0].tolist()
+    """Return the points upfront under some shocks, and how many curves were floored."""
     if isinstance(priced, Valuation):
+        shift, factor, rate_bp, recovery = shocks[0].tolist()
         points, floored = priced._revalued(Shock(shift, factor, rate_bp, recovery, is_scenario=True))
         problems = priced._credit._problems  # a curve that failed is in no total, so it does not count
         return points, int(np.sum(floored if problems is None else floored & (problems == "")))
-    if len(shocks) > 1:
-        shift, factor, _, recovery = shocks.T.reshape(len(SHOCKS), -1, *[1] * len(priced.shape))
-    return priced._points_under(Shock(shift, factor, rate_bp, recovery)), 0
+    assert isinstance(priced, Quote)
+    shift, factor, rate_bp, recovery = shocks.T.reshape(len(SHOCKS), -1, *[1] * len(priced.shape))
+    codes, shifts_bp = encode(rate_bp)
+    trades = priced._request.trades.under_shifts(shifts_bp, codes if len(shifts_bp) > 1 else 0)
+    spread_bp = priced._spread_bp * factor + shift
+    return priced._convert(trades, True, spread_bp, priced._recovery + recovery, ("converted",)).converted, 0
 
 
 def _no_solution(row: int, shock: Floats) -> NoSolutionError:

@@ -12,10 +12,10 @@ from isda_cds._inputs.dates import TENOR, to_dates
 from isda_cds._inputs.status import Fault, raise_first, report
 from isda_cds._kernel.groups import Groups, Timeline
 from isda_cds._kernel.native import NO_DAY
-from isda_cds._types import Indices, Shape, Text, Whole
+from isda_cds._types import Floats, Indices, Shape, Text, Whole
 from isda_cds.conventions.model import STANDARD_MODEL, Model
 from isda_cds.curves.groups import groups_on, nodes_of, schedule_faults
-from isda_cds.curves.rate_curve import Curves, RateCurve, shifted_curves
+from isda_cds.curves.rate_curve import Curves, RateCurve, shift_each, shifted_curves
 from isda_cds.curves.rate_history import OTHER_CURRENCY, DailyRates, RowRates, curves_of
 from isda_cds.pricing.contract import ANY_CURRENCY, ANY_DAY, Contract
 
@@ -138,6 +138,21 @@ class ResolvedTrades:
     def shifted(self, shift_bp: float, only: int | None = None) -> "ResolvedTrades":
         """Return the same trades after a shift of every rate quote, or of the one at position `only`."""
         return self.on_curves(shifted_curves(self.curves, shift_bp, only)) if shift_bp else self
+
+    def under_shifts(self, shifts_bp: Floats, shift: Whole = 0) -> "ResolvedTrades":
+        """Repeat the curves and the groups for each of some shifts, so that one kernel call takes them all.
+
+        `shift` has positions in `shifts_bp`, and broadcasts with the rows. The result serves only the kernel.
+        """
+        known, groups, count = [each for each in self.curves if each], self.groups, len(shifts_bp)
+        shifted = iter(shift_each(known * count, shifts_bp.repeat(len(known)).tolist()))
+        moved = self.on_curves([each and next(shifted) for each in list(self.curves) * count])
+        of_group, group = np.divmod(np.arange(count * groups.size, dtype=np.int32), groups.size)
+        repeated = moved.groups.pick(group)
+        curve = of_group * len(self.curves) + repeated.curve
+        moved.groups = repeated._with(calendars=list(groups.calendars) * count, curve=curve)
+        moved.group = shift * groups.size + self.group
+        return moved
 
     def report_dates(self, faults: list[Fault]) -> None:
         """Add the rows that have no schedule to `faults`."""

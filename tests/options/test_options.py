@@ -226,10 +226,10 @@ def test_everything_broadcasts_and_bad_rows_fail_alone():
 @pytest.mark.parametrize(
     ("contract", "terms", "given", "message"),
     [
-        (INDEX, {"expiry": "2026-05-07"}, {}, "must be after the trade date, 2026-05-07"),
+        (INDEX, {"expiry": "2026-05-07"}, {}, "has expired by the trade date, 2026-05-07"),
         (INDEX, {"expiry": "2031-06-20"}, {}, "before the maturity, 2031-06-20"),
         (INDEX, {}, {"volatility": 36.6}, r"not a percentage, so 0\.366"),
-        (NAME, {"strike_bp": None, "strike_price": 99}, {}, "strike_price is 99; that is only for indices"),
+        (NAME, {"strike_bp": None, "strike_price": 99}, {}, "strike_price is only for indices"),
         (INDEX, {}, {"volatility": None, "premium": 9e6}, "no volatility gives; it runs from"),
         (INDEX, {"strike_bp": 20}, {"volatility": None, "premium": 10}, "no volatility gives"),
         (
@@ -244,7 +244,7 @@ def test_everything_broadcasts_and_bad_rows_fail_alone():
             {"volatility": None, "premium_bp": 9000},
             "premium_bp is 9000, which no volatility gives",
         ),
-        (INDEX, {"knock_out": True}, {}, "knock_out is True; that is only for single"),
+        (INDEX, {"knock_out": True}, {}, "knock_out is only for single"),
         (INDEX, {"formula": "black"}, {}, "for single names"),
         (INDEX, {"right": "put"}, {}, "use 'payer' or 'receiver'"),
         (INDEX, {"loss": 0.005, "strike_factor": 1}, {}, "from 0 to the weight that has defaulted"),

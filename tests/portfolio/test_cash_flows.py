@@ -10,7 +10,7 @@ import pytest
 
 import isda_cds as cds
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*in no total:isda_cds.InputWarning")
+pytestmark = pytest.mark.filterwarnings("ignore:.*left out of the totals:isda_cds.InputWarning")
 SPLIT = ["carry", "roll_down", "spread_move", "rates_move"]
 PARTS = [*SPLIT, "new_trades", "unwinds", "defaults", "other_move", "fx_move"]
 INDEX, NAMES, TENORS = "CDX.NA.IG.44", ["Acme", "Birch", "Cobalt", "Dune"], ["3Y", "5Y", "7Y"]

@@ -165,7 +165,7 @@ def test_a_trade_without_one_of_its_risks_stays_in_every_other_sum(tmp_path, cap
     [
         (
             pd.concat([QUOTED, pd.DataFrame({"name": ["Total"], "notional": 4e7})], ignore_index=True),
-            "1 row in no total",
+            "1 row will be left out of the totals",
         ),
         (QUOTED.assign(**{"Trade ID": ["a", "b", "a"]}), "'Trade ID' repeats"),
         (QUOTED.assign(trade_date=DAYS[1:]), "valued on 3 different days"),
@@ -229,7 +229,7 @@ def test_terms_that_are_not_standard_reach_the_totals():
 
 
 def test_a_trade_that_has_matured_is_in_no_total():
-    with pytest.warns(cds.InputWarning, match="1 row in no total"):
+    with pytest.warns(cds.InputWarning, match="1 row will be left out of the totals"):
         found = risk(BOOK.assign(maturity=[*BOOK["maturity"][:2], TODAY]))
     pd.testing.assert_frame_equal(found, risk(BOOK[:2]))
 

@@ -262,7 +262,7 @@ def test_an_option_from_its_premium_has_the_risks_of_its_volatility():
     ("at", "change", "reason"),
     [
         (0, {"volatility": None}, "no volatility"),
-        (0, {"expiry": "2014-09-01"}, "after the trade date"),
+        (0, {"expiry": "2014-09-01"}, "has expired"),
         (0, {"name": "Nobody"}, "no curve for 'Nobody'"),
         (0, {"product": "straddle"}, "another product"),
         (1, {"product": "FRN"}, "another product"),

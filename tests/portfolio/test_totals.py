@@ -66,6 +66,12 @@ def test_the_hedged_fund_has_no_ladder():
     assert ladders.to_numpy() == pytest.approx(0, abs=0.01)
 
 
+def test_a_currency_with_no_curves_on_the_last_day_points_to_the_trade_date():
+    names = CURVES[0].query("currency != 'JPY' or trade_date < '2026-05-07'")
+    (status,) = risk(by=[], curves=[names, CURVES[1]]).status
+    assert "on 2026-05-07; " in status and status.endswith("date chooses a day")
+
+
 def test_a_past_day_is_the_scenario_of_its_ratios():
     """With the last day's quotes 10% above the day before's, that scenario is a spread_factor of 1.1."""
     curves = []

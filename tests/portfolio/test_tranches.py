@@ -235,7 +235,10 @@ def test_hedges_flatten_the_ladder(is_scaled):
 
 def test_a_mark_of_another_series_is_not_used():
     singles, index = marks(True)
-    table = cds.price_book(BOOK, RATES, curves=[singles, index.assign(name="CDX.NA.IG.46")], members=MEMBERS)
+    with pytest.warns(cds.InputWarning, match="only other series have a mark"):
+        table = cds.price_book(
+            BOOK, RATES, curves=[singles, index.assign(name="CDX.NA.IG.46")], members=MEMBERS
+        )
     close(table["market_value"], by_hand(False).market_value)
 
 
