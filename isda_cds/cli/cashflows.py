@@ -7,7 +7,7 @@ example:
 from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
 from isda_cds.portfolio.cash_flows import UNUSED, BookCashFlows
-from isda_cds.portfolio.market import failures_listed
+from isda_cds.report.display import failures_listed
 from isda_cds.report.progress import progress_bar
 
 

@@ -11,8 +11,8 @@ from isda_cds.cli.run import Run
 from isda_cds.conventions.fields import Field
 from isda_cds.loaders.cells import Style, parse_argument
 from isda_cds.loaders.spreads import CurveTables, read_horizons
-from isda_cds.portfolio.market import failures_listed
 from isda_cds.portfolio.panels import CurveTable
+from isda_cds.report.display import failures_listed
 from isda_cds.report.progress import stages
 
 

@@ -9,9 +9,9 @@ example:
 from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run
 from isda_cds.loaders.spreads import CurveTables
-from isda_cds.portfolio.market import failures_listed
 from isda_cds.portfolio.panels import Returns
 from isda_cds.pricing.pnl import PARTS
+from isda_cds.report.display import failures_listed
 from isda_cds.report.progress import progress_bar
 
 

@@ -31,7 +31,7 @@ from isda_cds.pricing.presets import index_contract
 from isda_cds.tables.source import as_path
 
 if TYPE_CHECKING:
-    from isda_cds.portfolio.market import Pricing
+    from isda_cds.portfolio.curves import Pricing
 
 CONVENTIONS = {"standard": STANDARD, "pre_2009": PRE_2009, "textbook": TEXTBOOK}
 OTHER_TERMS = (*SCHEDULE_TERMS, "fixed_recovery")
@@ -163,7 +163,7 @@ class Run(argparse.Namespace):
 
     @cached_property
     def pricing(self) -> "Pricing":
-        from isda_cds.portfolio.market import Pricing  # a single quote does without
+        from isda_cds.portfolio.curves import Pricing
 
         return Pricing(self.load_rates(self.currency), self.negative_hazard, self.max_age_days, self.threads)
 

@@ -36,18 +36,12 @@ from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, ReadOptions, t
 from isda_cds.loaders.positions import Positions
 from isda_cds.loaders.rates import as_history
 from isda_cds.loaders.row_terms import refuse_other_currency
-from isda_cds.portfolio.market import (
-    Market,
-    Pricing,
-    build_curves,
-    failures_listed,
-    rates_in_words,
-    read_market,
-)
+from isda_cds.portfolio.curves import Pricing, build_curves
+from isda_cds.portfolio.market import Market, rates_in_words, read_market
 from isda_cds.portfolio.valuation import ValuedBook
 from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.valuation import value
-from isda_cds.report.display import cell, counted, sentence, shortened
+from isda_cds.report.display import cell, counted, failures_listed, sentence, shortened
 from isda_cds.report.progress import silent
 from isda_cds.tables.frames import TableSource, new_table
 

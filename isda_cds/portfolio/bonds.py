@@ -13,7 +13,8 @@ from isda_cds.curves.credit_quotes import Shock
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import by_row
-from isda_cds.portfolio.market import CurveGroup, Holdings
+from isda_cds.portfolio.curves import CurveGroup
+from isda_cds.portfolio.holdings import Holdings
 from isda_cds.portfolio.pricer import MarketShock, Pricer, ShockedCurves
 from isda_cds.pricing.bond import Bond, _PricedBonds, quote_bond, value_bond
 

@@ -17,10 +17,11 @@ from isda_cds.curves.rate_history import RateHistory
 from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, table_call
 from isda_cds.loaders.positions import Book
 from isda_cds.loaders.rates import as_history
-from isda_cds.portfolio.market import Market, Pricing, first_failures, open_positions, read_market
+from isda_cds.portfolio.curves import Pricing
+from isda_cds.portfolio.market import Market, open_positions, read_market
 from isda_cds.portfolio.valuation import PricedPositions
 from isda_cds.pricing.risk import RISKS
-from isda_cds.report.display import reasons_listed
+from isda_cds.report.display import first_failures, reasons_listed
 from isda_cds.report.progress import silent
 from isda_cds.tables.frames import TableSource, extended, names_beside
 from isda_cds.tables.table import Block, Cells, concatenate_each

@@ -23,9 +23,11 @@ from isda_cds.loaders.matching import ranges
 from isda_cds.loaders.options import POSITION_KEYWORDS, ReadOptions, table_call
 from isda_cds.loaders.positions import PAID, Positions, deal_field
 from isda_cds.loaders.row_terms import maturity_dates, rolled
+from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.events import NO_FINAL_PRICE, NOTHING, CreditEvents, WriteDowns, without_events
 from isda_cds.portfolio.grouping import Groups, find_labels, group_labels, group_status, read_by, tidy
-from isda_cds.portfolio.market import Holdings, Market, Pricing, read_market, read_period
+from isda_cds.portfolio.holdings import Holdings
+from isda_cds.portfolio.market import Market, read_market, read_period
 from isda_cds.portfolio.valuation import ValuedBook, split_headings
 from isda_cds.pricing.bond import Bond
 from isda_cds.pricing.default import settle_default

@@ -16,7 +16,8 @@ from isda_cds.conventions.fields import BOOK_QUOTES
 from isda_cds.curves.credit_quotes import CreditQuotes, Shock
 from isda_cds.curves.rate_curve import Curves
 from isda_cds.curves.rate_history import DailyRates
-from isda_cds.portfolio.market import CurveGroup, Holdings
+from isda_cds.portfolio.curves import CurveGroup
+from isda_cds.portfolio.holdings import Holdings
 from isda_cds.portfolio.pricer import CurveMoves, Ladder, MarketShock, Pricer, Revaluation, Revaluer
 from isda_cds.pricing.figures import Figures
 from isda_cds.pricing.quote import quote

@@ -10,7 +10,7 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
 from isda_cds.loaders.members import read_members
 from isda_cds.loaders.options import ReadOptions
-from isda_cds.portfolio.market import Pricing, bootstrap_marks
+from isda_cds.portfolio.curves import Pricing, bootstrap_marks
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.index import WEIGHT_TOLERANCE, read_weights
 from isda_cds.tables.frames import TableSource

@@ -23,6 +23,7 @@ from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.matching import UNNAMED
 from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, table_call
 from isda_cds.loaders.rates import as_history
+from isda_cds.portfolio.curves import CurveGroup, Pricing
 from isda_cds.portfolio.grouping import (
     CURRENCY,
     FAILED,
@@ -35,7 +36,6 @@ from isda_cds.portfolio.grouping import (
     tidy,
 )
 from isda_cds.portfolio.look_through import Lines, MemberRisks, held_indices
-from isda_cds.portfolio.market import CurveGroup, Pricing
 from isda_cds.portfolio.pricer import Ladder, Pricer
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.pricing.contract import Contract

@@ -21,7 +21,7 @@ from isda_cds.loaders.identity import NAMES
 from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.members import LivingMembers
 from isda_cds.portfolio.grouping import Label, tidy, values_of
-from isda_cds.portfolio.market import level_at
+from isda_cds.portfolio.holdings import level_at
 from isda_cds.portfolio.pricer import CurveMoves, MarketShock, Pricer, Revaluation, in_blocks, number_rows
 from isda_cds.portfolio.valuation import ValuedBook
 from isda_cds.pricing.figures import Priced

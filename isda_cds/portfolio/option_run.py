@@ -27,7 +27,9 @@ from isda_cds.loaders.positions import Book, open_book
 from isda_cds.loaders.rates import as_history
 from isda_cds.options.option import Formula, Option, Position, Right
 from isda_cds.options.value import FIGURES, LABELS, OptionValue, value_option
-from isda_cds.portfolio.market import Holdings, Market, Pricing, on_curves, read_market
+from isda_cds.portfolio.curves import Pricing
+from isda_cds.portfolio.holdings import Holdings
+from isda_cds.portfolio.market import Market, on_curves, read_market
 from isda_cds.portfolio.options import option_terms, price_option_trades, underlyings
 from isda_cds.pricing.contract import Contract
 from isda_cds.report.plots import SmilePoint

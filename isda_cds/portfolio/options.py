@@ -19,7 +19,8 @@ from isda_cds.loaders.positions import Positions
 from isda_cds.options.option import Formula, Forward, Option
 from isda_cds.options.value import FIGURES, LABELS, OptionValue, value_option
 from isda_cds.portfolio.cds import price_cds
-from isda_cds.portfolio.market import CurveGroup, Holdings
+from isda_cds.portfolio.curves import CurveGroup
+from isda_cds.portfolio.holdings import Holdings
 from isda_cds.portfolio.pricer import MarketShock, Pricer, ShockedCurves, number_rows
 
 _LEAST_LEFT = 1e-9  # of an index, so that one whose members all default still has a strike for each unit

@@ -38,7 +38,7 @@ from isda_cds.loaders.matching import ranges
 from isda_cds.loaders.options import SPREAD_KEYWORDS, ReadOptions, SpreadKeywords, table_call
 from isda_cds.loaders.rates import as_history
 from isda_cds.loaders.spreads import CurveTables, read_horizons, tables_in
-from isda_cds.portfolio.market import Pricing, as_spreads, bootstrap_marks, build_curves, rates_by_row
+from isda_cds.portfolio.curves import Pricing, as_spreads, bootstrap_marks, build_curves, rates_by_row
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.pnl import CAUSES, split
 from isda_cds.pricing.valuation import Valuation, value

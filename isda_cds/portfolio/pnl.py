@@ -19,8 +19,9 @@ from isda_cds.loaders.options import POSITION_KEYWORDS, ReadOptions, table_call
 from isda_cds.loaders.positions import PAID, Positions
 from isda_cds.loaders.rates import as_history
 from isda_cds.portfolio.cash_flows import DEFAULT, WHY_UNKNOWN, Lives, Period
+from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.grouping import find_labels, group_status, group_trades, read_by
-from isda_cds.portfolio.market import Market, Pricing, read_day, read_market, read_period
+from isda_cds.portfolio.market import Market, read_day, read_market, read_period
 from isda_cds.portfolio.panels import UNEVEN_TENORS, fail_with, split_on_marks
 from isda_cds.portfolio.pricer import number_rows
 from isda_cds.portfolio.valuation import PricedPositions, ValuedBook

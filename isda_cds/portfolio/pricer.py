@@ -18,7 +18,8 @@ from isda_cds.curves.credit_quotes import CreditQuotes, Shock
 from isda_cds.curves.hazards import Hazards, points_upfront
 from isda_cds.curves.rate_history import RowRates, curves_of
 from isda_cds.loaders.marks import NO_ROW, maturities
-from isda_cds.portfolio.market import CurveGroup, Holdings
+from isda_cds.portfolio.curves import CurveGroup
+from isda_cds.portfolio.holdings import Holdings
 from isda_cds.pricing.figures import Priced
 from isda_cds.pricing.risk import _BUMPS, RISKS, by_rate_tenor, most_nodes
 from isda_cds.report.progress import Progress, silent

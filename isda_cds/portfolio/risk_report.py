@@ -10,9 +10,11 @@ import numpy as np
 from isda_cds._types import Cell
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.scenarios import read_scenarios
+from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.exposures import HALF_A_CENT, RATE_BUCKET, SPREAD_BUCKET, Exposures
 from isda_cds.portfolio.grouping import FAILED, NAME, STATUS, Label, find_labels, group_status
-from isda_cds.portfolio.market import Pricing, level_at, rates_in_words
+from isda_cds.portfolio.holdings import level_at
+from isda_cds.portfolio.market import rates_in_words
 from isda_cds.portfolio.scenarios import FIGURES as SCENARIO_FIGURES, BookShocks, scenario_tables
 from isda_cds.portfolio.valuation import value_book
 from isda_cds.portfolio.value_at_risk import ValueAtRisk, tail_size, values_at_risk

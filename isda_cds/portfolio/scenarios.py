@@ -25,6 +25,7 @@ from isda_cds.loaders.matching import Entities, ranges
 from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, table_call
 from isda_cds.loaders.rates import as_history
 from isda_cds.loaders.scenarios import Scenarios, read_scenarios
+from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.grouping import (
     FAILED,
     STATUS,
@@ -38,8 +39,8 @@ from isda_cds.portfolio.grouping import (
     read_by,
     tidy,
 )
+from isda_cds.portfolio.holdings import level_at
 from isda_cds.portfolio.look_through import IndexShocks, Lines, held_indices
-from isda_cds.portfolio.market import Pricing, level_at
 from isda_cds.portfolio.pricer import MarketShock, Revaluation, in_blocks, is_recovery, number_rows
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.pricing.scenarios import SHOCKS

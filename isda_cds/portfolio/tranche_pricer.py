@@ -18,7 +18,8 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import CdsError, InputError, NoSolutionError, Reason
 from isda_cds.loaders.marks import NO_ROW
 from isda_cds.loaders.positions import Positions
-from isda_cds.portfolio.market import CurveGroup, Holdings, level_at
+from isda_cds.portfolio.curves import CurveGroup
+from isda_cds.portfolio.holdings import Holdings, level_at
 from isda_cds.portfolio.pricer import (
     ROUNDING,
     CurveMoves,

@@ -18,7 +18,7 @@ from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.loaders.rows import Rows
 from isda_cds.loaders.tranche_quotes import MAX_TRANCHES, capital_structure, read_tranche_quotes
 from isda_cds.portfolio.constituents import read_constituents
-from isda_cds.portfolio.market import Pricing
+from isda_cds.portfolio.curves import Pricing
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.index import WEIGHT_TOLERANCE, basis_scale
 from isda_cds.pricing.presets import index_contract

@@ -21,10 +21,12 @@ from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
 from isda_cds.loaders.options import ReadOptions
 from isda_cds.loaders.positions import Positions
-from isda_cds.portfolio.market import Holdings, Market, Pricing, failures_listed, open_positions, read_market
+from isda_cds.portfolio.curves import Pricing
+from isda_cds.portfolio.holdings import Holdings
+from isda_cds.portfolio.market import Market, open_positions, read_market
 from isda_cds.portfolio.pricer import Links, Pricer
 from isda_cds.pricing.figures import Priced
-from isda_cds.report.display import clipped, counted
+from isda_cds.report.display import clipped, counted, failures_listed
 from isda_cds.report.progress import Progress, silent, stages
 from isda_cds.tables.frames import TableSource
 from isda_cds.tables.table import Column, concatenate

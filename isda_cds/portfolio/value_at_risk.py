@@ -20,7 +20,7 @@ from isda_cds.errors import InputError
 from isda_cds.loaders.marks import NO_ROW, Marks
 from isda_cds.loaders.options import POSITION_KEYWORDS, PositionKeywords, table_call
 from isda_cds.loaders.rates import as_history
-from isda_cds.portfolio.market import Pricing, as_spreads, rates_by_row
+from isda_cds.portfolio.curves import Pricing, as_spreads, rates_by_row
 from isda_cds.portfolio.pricer import MarketShock, in_blocks, number_rows
 from isda_cds.portfolio.valuation import ValuedBook, value_book
 from isda_cds.report.display import Displayed, Screen, cell, counted

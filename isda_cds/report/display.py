@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 import textwrap
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isda_cds._inputs.arrays import is_missing
+from isda_cds._inputs.status import RowStatus
+from isda_cds._kernel.columns import first_rows
 from isda_cds._printable import printable
 from isda_cds._types import Shape
 from isda_cds._version import __version__
@@ -22,7 +24,7 @@ if TYPE_CHECKING:
 Lines = Sequence[tuple[str, str]]
 Columns = dict[str, tuple[ArrayLike, str]]  # values and their format, by heading
 _HEAD, _TAIL = 5, 3
-_LONGEST_REASON = 1000
+_LONGEST_REASON, _MOST_REASONS = 1000, 3
 _FIRST_STOP = re.compile(r"(?<=\.) (?=[A-Z])")
 
 
@@ -49,6 +51,21 @@ def reasons_listed(failures: Iterable[tuple[str, str]]) -> list[str]:
         lines.append("  " + clipped(f"{place}: {cause if advice in given else reason}"))
         given.append(advice)
     return lines
+
+
+def first_failures(status: RowStatus) -> list[int]:
+    """Return the first row with each reason for failure, for a few reasons."""
+    failed = np.flatnonzero(status.failed)
+    rows = failed[first_rows(status.codes[failed])[1]].tolist()
+    return sorted({status[row]: row for row in reversed(rows)}.values())[:_MOST_REASONS]
+
+
+def failures_listed(status: RowStatus, what: str, place: Callable[[int], str]) -> list[str]:
+    """Say how many rows failed, as in "2 of 9 <what>.", and why the first did."""
+    if not (count := int(status.failed.sum())):
+        return []
+    examples = [(place(row), status[row]) for row in first_failures(status)]
+    return [f"{count:,} of {len(status):,} {what}.", *reasons_listed(examples)]
 
 
 def sentence(line: str) -> str:

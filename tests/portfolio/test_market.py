@@ -9,7 +9,7 @@ from isda_cds._inputs.status import RowStatus
 from isda_cds.loaders.identity import Identity
 from isda_cds.loaders.marks import Marks
 from isda_cds.loaders.matching import CurveMatcher
-from isda_cds.portfolio.market import Pricing, build_curves
+from isda_cds.portfolio.curves import Pricing, build_curves
 
 DAYS = np.array(["2026-05-06", "2026-05-07", "2026-05-07", "2026-05-08"], "M8[D]")
 RATES = cds.RateHistory([cds.RateCurve.flat(day, 0.04) for day in DAYS[:2]])
