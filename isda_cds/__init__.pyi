@@ -15,13 +15,13 @@ from isda_cds.crosscheck.check import CheckReport as CheckReport, check as check
 from isda_cds.crosscheck.reconcile import reconcile as reconcile
 from isda_cds.curves.bootstrap import bootstrap as bootstrap
 from isda_cds.curves.credit_curve import CreditCurve as CreditCurve
-from isda_cds.curves.rate_curve import RateCurve as RateCurve
-from isda_cds.curves.rate_history import RateHistory as RateHistory
-from isda_cds.curves.triangle import (
+from isda_cds.curves.hazards import (
     triangle_forward_hazard_rate as triangle_forward_hazard_rate,
     triangle_hazard_rate as triangle_hazard_rate,
     triangle_spread_bp as triangle_spread_bp,
 )
+from isda_cds.curves.rate_curve import RateCurve as RateCurve
+from isda_cds.curves.rate_history import RateHistory as RateHistory
 from isda_cds.errors import (
     CdsError as CdsError,
     InputError as InputError,

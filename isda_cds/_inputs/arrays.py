@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import Fault, report, shown
-from isda_cds._kernel.columns import encode, first_rows, text_keys
 from isda_cds._kernel.memory import empty
+from isda_cds._kernel.native import encode, first_rows, text_keys
 from isda_cds._limits import MAX_ROWS
 from isda_cds._types import Array, Cell, Frame, Indices, Ints, Real, Shape, Whole
 from isda_cds.errors import CdsError, InputError

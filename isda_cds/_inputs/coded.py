@@ -7,8 +7,8 @@ from typing import Any, Final, Generic, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from isda_cds._kernel.columns import combine_codes, encode
-from isda_cds._types import Array, Bools, Indices, Ints, Whole
+from isda_cds._kernel.native import combine_codes, encode
+from isda_cds._types import Bools, Indices, Ints, Whole
 
 T = TypeVar("T", covariant=True)
 
@@ -127,7 +127,7 @@ def combine(*columns: Coded[object], only_used: bool = False) -> tuple[Whole, li
         group, (at, *others) = combine(Coded(pair, range(np.size(first))), *columns[2:], only_used=True)
         return group, [np.ravel(first)[at], np.ravel(second)[at], *others]
     digits, bases = zip(*varying, strict=True)
-    key: Array = digits[0]
+    key: NDArray[np.integer[Any]] = digits[0]
     if len(digits) > 1:
         key = combine_codes(digits, bases) if count < 2**31 else np.ravel_multi_index(digits, bases)
     # With few possible combinations, keeping the unused ones is cheaper than finding them.

@@ -14,8 +14,7 @@ from isda_cds._frozen import read_only
 from isda_cds._inputs.arrays import Unusable, as_array, distinct_text, is_missing, parse_each
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import Fault, report, shown
-from isda_cds._kernel.columns import encode
-from isda_cds._kernel.native import FIRST_DAY, LAST_DAY, NO_DAY
+from isda_cds._kernel.native import FIRST_DAY, LAST_DAY, NO_DAY, encode
 from isda_cds._limits import MAX_YEARS
 from isda_cds._types import Array, Dates, Ints, Texts, Whole
 from isda_cds.errors import InputError
@@ -221,9 +220,7 @@ def parse_date_or_tenor(value: object) -> int:
     try:
         return parse_day(value)
     except Unusable as error:
-        if not str(error).endswith(("'2014-06-24'", "datetime64")):
-            raise
-        raise Unusable(f"{error}, or a tenor such as '5Y'") from None
+        raise Unusable(f"{error}; it may also be a tenor such as '5Y'") from None
 
 
 def code_days(

@@ -49,9 +49,7 @@ class Fault(NamedTuple):
         rows = np.asarray(self.rows)
         index = np.unravel_index(rows.argmax(), rows.shape)
         place = f"[{', '.join(map(str, index))}]" if index else ""
-        first = np.zeros(rows.shape, bool)
-        first[index] = True
-        [reason] = self.reasons(first, rows.shape)
+        [reason] = self.reasons(np.arange(rows.size).reshape(rows.shape) == rows.argmax(), rows.shape)
         others = np.count_nonzero(rows) - 1
         more = f" ({others:,} more like it)" if others else ""
         return self.error(f"{self.field}{place} {reason}{more}", field=self.field)

@@ -12,8 +12,7 @@ import numpy as np
 from isda_cds._frozen import read_only
 from isda_cds._inputs.arrays import Unusable, as_array, is_missing, parse_each
 from isda_cds._inputs.status import Fault, report, shown
-from isda_cds._kernel.columns import copy_within
-from isda_cds._kernel.native import MAX_HAZARD
+from isda_cds._kernel.native import MAX_HAZARD, copy_within
 from isda_cds._limits import MAX_COUPON_BP, MAX_NOTIONAL, MAX_SPREAD_BP, MAX_THREADS
 from isda_cds._types import Real
 from isda_cds.errors import InputError
@@ -74,7 +73,9 @@ def read_numbers(
     field: str, value: object, allowed: Range, faults: list[Fault] | None = None, *, gaps: bool = False
 ) -> Real:
     """Return a float, or a read-only copy as float64. With `gaps`, NaN is no fault."""
-    if (isinstance(value, float) or type(value) is int) and allowed.low <= value <= allowed.high:
+    if type(value) is float and allowed.low <= value <= allowed.high:
+        return value
+    if (type(value) is int or isinstance(value, float)) and allowed.low <= value <= allowed.high:
         return float(value)
     array = as_array(field, value)
     if array.dtype.kind not in "fiu":

@@ -1,6 +1,5 @@
 """What makes a contract's timeline: calendars, rate curves, and the groups of contracts that share one."""
 
-import enum
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,8 +9,7 @@ import numpy as np
 
 from isda_cds._frozen import Frozen, lazy
 from isda_cds._kernel import native
-from isda_cds._kernel.columns import DAY_COUNTS
-from isda_cds._kernel.native import NO_DAY, Native, check, ffi, flat, ints, lib, new_struct
+from isda_cds._kernel.native import DAY_COUNTS, NO_DAY, Native, check, ffi, flat, ints, lib, new_struct
 from isda_cds._types import Floats, Ints, Real, Whole
 
 
@@ -113,24 +111,14 @@ PROTECTION = _codes("exact daily grid trapezoid")
 ACCRUAL = _codes("half_day exact midpoint none markit_fix", "CDS_ACCRUAL_")
 STUBS = _codes("short_front long_front short_back long_back")
 BUSINESS_DAYS = _codes("following modified_following") | {"none": lib.CDS_UNMOVED}
+# Whether a group has a schedule, or why not. isda_cds.h explains each.
+PROBLEMS = _codes("scheduled unusable matured too_long starts_late stub_needs_start")
+PROBLEMS |= _codes("first_coupon_outside first_coupon_off_cycle")
 MONTH_FRONT_STUB: int = lib.CDS_MONTH_FRONT  # short, unless that would be under 29 days
 USUAL_CALENDAR: int = lib.CDS_USUAL_CALENDAR
 MANY_NODES = 500  # with more, one row may take long enough to need a thread that Ctrl-C can stop
 _FEW_GROUPS = 1000  # so many timelines, none longer than this many days, make a brief call
 _SHORT_LIFE = 11 * 365
-
-
-class Problem(enum.IntEnum):
-    """Why a group has no schedule."""
-
-    NONE = lib.CDS_SCHEDULED
-    UNUSABLE = lib.CDS_UNUSABLE  # no curve, or a date or term that is missing or out of range
-    MATURED = lib.CDS_MATURED  # before the trade date
-    TOO_LONG = lib.CDS_TOO_LONG
-    STARTS_LATE = lib.CDS_STARTS_LATE  # on or after the maturity
-    STUB_NEEDS_START = lib.CDS_STUB_NEEDS_START
-    FIRST_COUPON_OUTSIDE = lib.CDS_FIRST_COUPON_OUTSIDE  # on or before the start, or after the maturity
-    FIRST_COUPON_OFF_CYCLE = lib.CDS_FIRST_COUPON_OFF_CYCLE
 
 
 class Schedule(NamedTuple):
@@ -163,7 +151,7 @@ Timeline = tuple[Native, Native, Native, Native, Whole, Whole]
 
 
 class GroupDates(NamedTuple):
-    """The fields of cds_dates, for each group. One with a `Problem` has NO_DAY, 0 and NaN."""
+    """The fields of cds_dates, for each group. One with a problem has NO_DAY, 0 and NaN."""
 
     problem: Whole
     accrual_start: Whole

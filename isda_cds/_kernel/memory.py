@@ -53,13 +53,8 @@ class _Loan:
     most_kept = MOST_KEPT  # the module's names may be gone when Python shuts down
 
     def __init__(self, block: _Block, shape: Shape, typestr: str) -> None:
-        self._block = block
-        self.__array_interface__ = {
-            "data": (block.address, False),
-            "shape": shape,
-            "typestr": typestr,
-            "version": 3,
-        }
+        self._block, writable = block, (block.address, False)
+        self.__array_interface__ = {"data": writable, "shape": shape, "typestr": typestr, "version": 3}
 
     def __del__(self) -> None:
         if self._block.size > self.most_kept:

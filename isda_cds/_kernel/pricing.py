@@ -83,7 +83,10 @@ def quote_one(
 ) -> Native:
     """Do as `convert` for one trade. The result has the fields of `Conversion` and of `GroupDates`."""
     kind, fixed = _SPREAD if from_spread else _POINTS, math.nan if fixed is None else fixed
-    one = _quote_one(simd(), *timeline, kind, quote, coupon_bp, recovery, fixed)
+    curve, calendar, terms, model, maturity, start = timeline  # a starred argument is slower
+    one = _quote_one(
+        simd(), curve, calendar, terms, model, maturity, start, kind, quote, coupon_bp, recovery, fixed
+    )
     if one.outcome:
         check(one.outcome)
     return one

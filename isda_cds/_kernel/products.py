@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from isda_cds._kernel import native
-from isda_cds._kernel.columns import DAY_COUNTS
 from isda_cds._kernel.groups import Groups, RateNodes
 from isda_cds._kernel.memory import empty
 from isda_cds._kernel.native import Native, check, column, ffi, flat, ints, lib, new_struct, pointer, simd
@@ -16,7 +15,7 @@ from isda_cds._kernel.pricing import HazardNodes
 from isda_cds._types import Floats, Indices, Ints, Real, Shape, Whole
 
 ICMA = "ACT/ACT ICMA"
-BOND_DAY_COUNTS: dict[str, int] = {**DAY_COUNTS, ICMA: lib.CDS_ACT_ACT_ICMA}
+BOND_DAY_COUNTS: dict[str, int] = {**native.DAY_COUNTS, ICMA: lib.CDS_ACT_ACT_ICMA}
 MAX_BOND_HAZARD: int = lib.CDS_MAX_BOND_HAZARD
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from isda_cds._inputs.dates import parse_day
 from isda_cds._inputs.values import choice
-from isda_cds._kernel.columns import DAY_COUNTS
 from isda_cds._kernel.groups import Holidays
+from isda_cds._kernel.native import DAY_COUNTS
 from isda_cds.errors import InputError
 
 

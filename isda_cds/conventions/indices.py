@@ -17,8 +17,7 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import TENOR, parse_day, parse_months, read_day, read_days, to_date
 from isda_cds._inputs.status import shown
 from isda_cds._inputs.values import read_count
-from isda_cds._kernel.columns import add_months
-from isda_cds._kernel.native import NO_DAY
+from isda_cds._kernel.native import NO_DAY, add_months
 from isda_cds._types import Dates, Ints, Text, Whole
 from isda_cds.conventions.currencies import WITH_TOKYO
 from isda_cds.conventions.schedules import STANDARD, Convention, roll_maturity

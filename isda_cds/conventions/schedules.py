@@ -11,9 +11,8 @@ from isda_cds._inputs.arrays import Unusable
 from isda_cds._inputs.dates import TENOR, parse_date_or_tenor, parse_day, read_days
 from isda_cds._inputs.status import shown
 from isda_cds._inputs.values import instance
-from isda_cds._kernel.columns import add_months
 from isda_cds._kernel.groups import BUSINESS_DAYS, MONTH_FRONT_STUB, STUBS, Schedule, fixed_struct
-from isda_cds._kernel.native import NO_DAY, Native
+from isda_cds._kernel.native import NO_DAY, Native, add_months
 from isda_cds._types import Ints, Whole
 
 SEMIANNUAL_SINCE = parse_day("2015-12-20")

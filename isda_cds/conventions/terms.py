@@ -16,9 +16,8 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import code_days, parse_day, parse_optional_day, to_date, to_dates
 from isda_cds._inputs.status import Fault, shown
 from isda_cds._inputs.values import COUPON, FACTOR, NOTIONAL, RECOVERY, Range
-from isda_cds._kernel.columns import DAY_COUNTS
 from isda_cds._kernel.groups import BUSINESS_DAYS, STUBS, Schedule
-from isda_cds._kernel.native import NO_DAY
+from isda_cds._kernel.native import DAY_COUNTS, NO_DAY
 from isda_cds._types import Date, DateOrMany, NumberOrMany, TruthOrMany, Words
 from isda_cds.conventions.currencies import USUAL
 from isda_cds.errors import InputError

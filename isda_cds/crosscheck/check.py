@@ -13,7 +13,7 @@ import numpy as np
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import OK
 from isda_cds._inputs.values import with_keywords
-from isda_cds._kernel.columns import encode
+from isda_cds._kernel.native import encode
 from isda_cds._printable import printable
 from isda_cds._types import Array, Bools, Cell, Indices, PathLike, Texts
 from isda_cds.conventions.fields import RARE_TERMS

@@ -16,7 +16,7 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import OK, RowStatus, shown
 from isda_cds._inputs.values import with_keywords
-from isda_cds._kernel.columns import encode, first_rows
+from isda_cds._kernel.native import encode, first_rows
 from isda_cds._types import Bools, Dates, Frame, Indices, Many, NegativeHazard, PathLike, Texts
 from isda_cds.crosscheck import statements
 from isda_cds.crosscheck.breaks import Breaks, for_the_other_party

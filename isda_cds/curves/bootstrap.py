@@ -16,9 +16,8 @@ from isda_cds._inputs.coded import Coded, combine
 from isda_cds._inputs.dates import code_days, parse_optional_day, read_days
 from isda_cds._inputs.labels import check_dates, check_names, check_row_dates, labels_of, names_in
 from isda_cds._inputs.status import Fault, raise_first, report, warn_of_fractions
-from isda_cds._inputs.values import Range, choice, must_raise, read_number, read_numbers, read_threads
-from isda_cds._kernel.columns import distinct_rows
-from isda_cds._kernel.native import LAST_DAY, MAX_LIFE, NO_DAY
+from isda_cds._inputs.values import Range, choice, must_raise, parse_currency, read_number, read_numbers
+from isda_cds._kernel.native import LAST_DAY, MAX_LIFE, NO_DAY, distinct_rows
 from isda_cds._limits import MAX_PILLARS, MAX_YEARS
 from isda_cds._types import (
     Bools,
@@ -198,7 +197,7 @@ def bootstrap(
         warn_of_fractions(field, quotes.of_kind(field) if "spread" in field else None)
     warn_of_fractions("coupon_bp", coupons)
     is_assumed = recovery is ASSUMED_RECOVERY
-    curves = CreditCurve._bootstrapped(quotes, failures, read_threads(threads), index, is_assumed=is_assumed)
+    curves = CreditCurve._bootstrapped(quotes, failures, values.read_threads(threads), index, is_assumed)
     # One day that has no rates is held as a panel until here.
     return curves._on_one_day() if is_one_day and isinstance(market, DailyRates) else curves
 
@@ -217,9 +216,7 @@ def _read_rates(
 ) -> RowRates:
     """Return one curve for all rows, or each row's."""
     days = None if trade_date is None else code_days("trade_date", trade_date, faults)
-    currencies = (
-        None if currency is None else parse_each("currency", currency, values.parse_currency, "", faults)
-    )
+    currencies = None if currency is None else parse_each("currency", currency, parse_currency, "", faults)
     shape = common_shape({"trade_date": days and days.codes, "currency": currencies and currencies.codes})
     market = choose_rates(rates, None, days, currencies, max_age_days, faults)
     if isinstance(market, RateCurve):
@@ -323,12 +320,12 @@ def _read_tenors(tenors: object, convention: Convention) -> tuple[int, ...] | Co
     """Return one list of dates and tenors, or each row's."""
     # Equal values of other types, such as times in two zones, may be different days.
     if isinstance(tenors, (list, tuple)) and {str, datetime.date}.issuperset(map(type, tenors)):
-        return _remembered_list(tuple(tenors), convention)
+        return _read_list(tuple(tenors), convention)
     if isinstance(tenors, Coded):
         check_count("tenors", tenors.levels[0], MAX_PILLARS)
         return tenors
     if (cells := as_array("tenors", tenors)).ndim != 2:
-        return _read_list(tenors, convention)
+        return _read_list.__wrapped__(tenors, convention)
 
     def parse(value: object) -> int:
         return NO_DAY if is_missing(value) else convention._parse_maturity(value)
@@ -339,13 +336,11 @@ def _read_tenors(tenors: object, convention: Convention) -> tuple[int, ...] | Co
     return Coded(codes, table[first])
 
 
+@functools.lru_cache(maxsize=64)
 def _read_list(tenors: object, convention: Convention) -> tuple[int, ...]:
     written = np.atleast_1d(read_days("tenors", tenors, convention._parse_maturity))
     check_count("tenors", written, MAX_PILLARS)
     return tuple(written.tolist())
-
-
-_remembered_list = functools.lru_cache(maxsize=64)(_read_list)
 
 
 @functools.lru_cache(maxsize=64)
@@ -373,21 +368,17 @@ def _read_quotes(given: Mapping[str, object], pillars: Pillars, faults: list[Fau
         if table.shape[-1] != width:
             advice = f"it must be ({width},) or (names, {width})"
             raise InputError.about(field, f"has shape {table.shape} for {width} tenors; {advice}")
-    quotes, kind = (table, 0) if len(tables) == 1 else _merged(tables, faults)
+    quotes, fields = tables[next(iter(tables))], list(tables)
+    kind: Whole = 0
+    for at, field in enumerate(fields[1:], 1):
+        common_shape(tables)  # raises unless they broadcast
+        is_quoted = ~np.isnan(table := tables[field])
+        why = "is {:.12g}, but {} is given there too; a pillar has exactly one quote, so make the other NaN"
+        report(faults, Fault(field, is_quoted & ~np.isnan(quotes), why, (table, np.take(fields, kind))))
+        quotes, kind = np.where(is_quoted, table, quotes), np.where(is_quoted, at, kind).astype(np.int32)
     if isinstance(pillars.rates, DailyRates):
         rows = {f"a column of {field}": quotes[..., 0], "trade_date, currency or tenors": pillars.rates.codes}
         quotes = np.broadcast_to(quotes, (*common_shape(rows), width))
-    return quotes, kind
-
-
-def _merged(tables: Mapping[str, Floats], faults: list[Fault]) -> tuple[Floats, Whole]:
-    shape, fields = common_shape(tables), np.array(list(tables))
-    quotes, kind = np.full(shape, np.nan), np.zeros(shape, np.int32)
-    why = "is {:.12g}, but {} is given there too; a pillar has exactly one quote, so make the other NaN"
-    for at, (field, table) in enumerate(tables.items()):
-        is_quoted = np.broadcast_to(~np.isnan(table), shape)
-        report(faults, Fault(field, is_quoted & ~np.isnan(quotes), why, (table, fields[kind])))
-        quotes, kind[is_quoted] = np.where(is_quoted, table, quotes), at
     return quotes, kind
 
 

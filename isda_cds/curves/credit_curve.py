@@ -3,7 +3,6 @@
 import collections
 import datetime
 import math
-import os
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias, overload
@@ -11,23 +10,14 @@ from typing import TYPE_CHECKING, Any, TypeAlias, overload
 import numpy as np
 
 from isda_cds._frozen import Frozen, PerRow, Shaped, lazy, number_figure, read_only, text_figure
-from isda_cds._inputs.arrays import (
-    Selection,
-    as_array,
-    common_shape,
-    distinct,
-    of_names,
-    plain,
-    shaped,
-    shared_index,
-)
+from isda_cds._inputs import arrays
+from isda_cds._inputs.arrays import Selection, common_shape, of_names, plain, shaped, shared_index
 from isda_cds._inputs.coded import distinct_keys
 from isda_cds._inputs.dates import read_day, read_days, to_date, to_dates
 from isda_cds._inputs.labels import names_in
 from isda_cds._inputs.status import OK, Fault, raise_first, report, shown
 from isda_cds._inputs.values import DEFAULT_RECOVERY, HAZARD, RECOVERY, Range, instance, read_numbers
-from isda_cds._kernel.columns import encode
-from isda_cds._kernel.native import LAST_DAY, MAX_LIFE, NO_DAY
+from isda_cds._kernel.native import LAST_DAY, MAX_LIFE, NO_DAY, encode
 from isda_cds._kernel.pricing import HazardNodes
 from isda_cds._limits import MAX_YEARS
 from isda_cds._types import (
@@ -143,9 +133,7 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         the day in which its time falls.
         """
         points = nodes.read_nodes(trade_date, dates, years, "hazard_rates", hazard_rates, HAZARD)
-        rates = points.values[..., points.order]
-        curves = cls._through(points, rates, "hazard_rates", hazard_rates, recovery)
-        return curves._with(_plain_tenors=years is not None or nodes.has_tenors(dates))
+        return cls._through(points, points.values[..., points.order], hazard_rates, recovery)
 
     @classmethod
     def from_survival(
@@ -162,15 +150,14 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         Dates, tenors and years are as in `from_hazard_rates`. A first node on the trade date has a survival of 1.
         """
         points = nodes.read_nodes(trade_date, dates, years, "survival", survival, _SURVIVAL)
-        day, days, _, table, order = points
+        day, days, table, order = points.trade_day, points.days, points.values, points.order
         is_wrong = (table != 1) & (days == day)
         is_wrong[..., order] = np.diff(table[..., order], prepend=1) > 0
         why = "is {:.12g}; survival cannot rise, and is 1 on the trade date"
         report(None, Fault("survival", is_wrong, why, (table,)))
         logs = np.minimum.accumulate(points.at_end_of_day(np.log(table)), axis=-1)
         rates = np.diff(-logs, prepend=0) * 365 / np.diff(days[order], prepend=day) + 0.0  # no -0.0
-        curves = cls._through(points, rates, "survival", survival, recovery)
-        return curves._with(_plain_tenors=years is not None or nodes.has_tenors(dates))
+        return cls._through(points, rates, survival, recovery)
 
     @lazy
     def shape(self) -> Shape:
@@ -195,7 +182,8 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
     @lazy
     def adjusted(self) -> Bools:
         """For each name and pillar, whether `negative_hazard` floored its rate or let it be negative."""
-        return np.broadcast_to(False if self._adjusted is None else self._adjusted, self._table_shape)
+        adjusted = self._adjusted
+        return np.broadcast_to(False if adjusted is None else adjusted, self.shape + self._days.shape[-1:])
 
     @lazy
     def dates(self) -> Dates:
@@ -306,8 +294,6 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
 
         A curve that was not bootstrapped needs `rates` for its spreads, and without them shows the other two.
         """
-        if path is not None:
-            instance("path", path, (str, os.PathLike), "a file name such as 'survival.png'")
         today = one_day("credit", self)
         days = np.union1d(np.linspace(today + 1, self._days[-1], 120).astype(np.int32), self._days)
         dates = to_dates(days)
@@ -360,12 +346,13 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         return excerpt(f"Survival on {len(self):,} credit curves", self.shape, columns)
 
     @classmethod
-    def _through(
-        cls, points: nodes.Nodes, rates: Floats, field: str, given: object, recovery: object
-    ) -> "CreditCurve":
-        days = points.days[points.order]
+    def _through(cls, points: nodes.Nodes, rates: Floats, given: object, recovery: object) -> "CreditCurve":
+        days, by_name = points.days[points.order], given if rates.ndim > 1 else None
         hazards = Hazards(points.trade_day, days[:-1], rates, int(days[-1]))
-        return cls._without_quotes(hazards, days, field, given if rates.ndim > 1 else None, recovery)
+        curves = cls._without_quotes(hazards, days, points.field, by_name, recovery)
+        # Tenors, unlike dates, move with the trade date.
+        later = None if points.dates is None else nodes.read_node_days(points.trade_day + 7, "", points.dates)
+        return curves._with(_plain_tenors=later is None or bool(np.any(later != points.days)))
 
     @classmethod
     def _without_quotes(
@@ -384,10 +371,6 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
     def _day(self) -> Whole:
         """The trade date; in a panel, each row's."""
         return self._hazards.by_name(self._hazards.trade_day)
-
-    @property
-    def _table_shape(self) -> Shape:
-        return self.shape + self._days.shape[-1:]
 
     @lazy
     def _nodes(self) -> HazardNodes:
@@ -475,7 +458,7 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         columns["date"] = self.dates
         columns |= {field: np.where(is_absent, np.nan, each) for field, each in figures.items()}
         columns |= {field: np.asarray(getattr(self, field))[..., None] for field in ("recovery", "status")}
-        return self._table_shape, columns
+        return self.shape + self._days.shape[-1:], columns
 
     @property
     def _row_labels(self) -> Frame:
@@ -483,13 +466,13 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
 
     @property
     def _labels(self) -> tuple[Labels, ...]:
-        return labels_along(self._table_shape, self._row_labels, None)
+        return labels_along(self.shape + self._days.shape[-1:], self._row_labels, None)
 
     # Other curves made from these: some of the names, or the same names at another recovery.
 
     @classmethod
     def _bootstrapped(
-        cls, quotes: CreditQuotes, failures: Failures, threads: int, index: Frame, *, is_assumed: bool = False
+        cls, quotes: CreditQuotes, failures: Failures, threads: int, index: Frame, is_assumed: bool = False
     ) -> "Self":
         quotes = quotes.in_both_forms(failures, threads)
         hazards, adjusted = quotes.bootstrap(failures, threads)
@@ -533,9 +516,7 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
         grid = int(np.ravel(daily.codes)[0])
         day, rates, has_pillar = int(daily._day[grid]), daily.levels[grid], self._days[grid] != NO_DAY
         if day == NO_DAY:
-            raise InputError(
-                f"that row has no curve: {np.asarray(self._problems).flat[0]}", field="trade_date"
-            )
+            raise InputError(f"that row has no curve: {np.array(self._problems).item(0)}", field="trade_date")
         if rates is None or not has_pillar.any():  # so the rows have failed
             failed = self._with_hazards(Hazards.flat(day, np.full(self.shape, np.nan)), nodes.usual_days(day))
             return failed._with(_rates=rates, _terms=STANDARD_PILLARS)
@@ -631,7 +612,9 @@ def per_name(
     field: str, table: Floats, recovery: object, faults: list[Fault] | None = None
 ) -> tuple[Floats, Real]:
     """Broadcast a table of (dates,) or (names, dates) with a recovery for all names or for each."""
-    if not isinstance(recovery, float) and (column := as_array("recovery", recovery)).shape[1:] == (1,):
+    if not isinstance(recovery, float) and (column := arrays.as_array("recovery", recovery)).shape[1:] == (
+        1,
+    ):
         recovery = column[:, 0]
     recoveries = read_numbers("recovery", recovery, RECOVERY, faults)
     if isinstance(recoveries, np.ndarray):
@@ -649,7 +632,7 @@ def _names_as_positions(key: Any, names: Text | None) -> Any:
     is_listed = isinstance(key, str | list | tuple) or hasattr(key, "__array__")
     if not is_listed or getattr(getattr(key, "dtype", None), "kind", "O") in "iub":
         return key
-    wanted = distinct("index", key)
+    wanted = arrays.distinct("index", key)
     if not len(wanted.levels) or not all(isinstance(name, str) for name in wanted.levels):
         return key
     places = collections.defaultdict(list)

@@ -2,7 +2,6 @@
 
 import functools
 import math
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -14,10 +13,9 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import maturities_as_written, to_date, to_dates
 from isda_cds._inputs.status import Explanation, Fault, shown
 from isda_cds._kernel import pricing
-from isda_cds._kernel.columns import distinct_rows, encode
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.memory import empty
-from isda_cds._kernel.native import LAST_DAY, NO_DAY, TOO_HIGH, TOO_LOW
+from isda_cds._kernel.native import LAST_DAY, NO_DAY, TOO_HIGH, TOO_LOW, distinct_rows, encode
 from isda_cds._types import Bools, Floats, Ints, NegativeHazard, Real, Shape, Text, Texts, Truth, Whole
 from isda_cds.conventions.model import STANDARD_MODEL
 from isda_cds.conventions.schedules import STANDARD
@@ -201,7 +199,7 @@ class CreditQuotes:
     def solve(self, *, allow_negative: bool, threads: int = 1) -> tuple[Hazards, NDArray[np.uint8]]:
         """Return the curves and the kernel's status for each pillar."""
         grid, shape, recovery = self.grid, self.spread_bp.shape, self.paid_recovery
-        lay_out = _remembered_segments if grid is None else _segments
+        lay_out = _segments if grid is None else _segments.__wrapped__  # a panel's are too large to keep
         groups, ends, last_day = lay_out(self.rates, self.terms, self.interpolation != "flat")
         rates = empty((*shape[:-1], ends.shape[-1] + 1), np.float64)
         hazards = Hazards(self.rates._day, ends, rates, NO_DAY, grid)
@@ -346,7 +344,8 @@ class CreditQuotes:
             values["currency"] = np.where(rates.currency == "", np.array(None), rates.currency)[rates.codes]
             ages = [each._day - each._rates_day for each in rates.levels if each]
             values["max_age_days"] = max(ages, default=0) or None
-        values = {"tenors": maturities_as_written(Coded(*encode(written))), **values, "names": names}
+        values = {"tenors": maturities_as_written(Coded(*encode(written))), **values}
+        values["names"] = None if names is None else np.frompyfunc(str, 1, 1)(names)
         values["convention"] = None if terms.convention == STANDARD else repr(terms.convention)
         values["interpolation"] = None if self.interpolation == "flat" else self.interpolation
         values["smoothing"] = self.smoothing if self.interpolation == "smooth" else None
@@ -365,6 +364,7 @@ class DistinctQuotes(NamedTuple):
     of_name: Ints  # for each original name, its row in `quotes`
 
 
+@functools.lru_cache(maxsize=128)  # for names that are solved one by one, and the bumps of a rate ladder
 def _segments(rates: Rates, terms: PillarTerms, fine: bool) -> tuple[Groups, Ints, Whole]:
     """Return the pillars' contracts, and the `ends` and `last_day` of their `Hazards`."""
     days, today = terms.days, np.asarray(rates._day)[..., None]
@@ -378,10 +378,6 @@ def _segments(rates: Rates, terms: PillarTerms, fine: bool) -> tuple[Groups, Int
     if isinstance(rates, RateCurve):
         return terms.groups(rates), ends[ends <= LAST_DAY], int(last_day[0])
     return terms.groups(rates), ends if fine else ends[:, :-1], last_day[:, 0]
-
-
-# One day's names that are solved one by one share their segments. There is room for the bumps of a rate ladder.
-_remembered_segments = functools.lru_cache(maxsize=128)(_segments)
 
 
 def _all_differ(table: Floats) -> bool:
@@ -407,15 +403,11 @@ def _no_hazard(value: float, nearest: float, too_low: bool, is_price: bool) -> s
 
 def _plain(value: object) -> object:
     """Return numbers, text and lists of them, with None for a gap."""
-    array = np.asarray(value)
-    if array.dtype.kind == "f":
+    import json  # here, since every quote imports this module
+
+    if (array := np.asarray(value)).dtype.kind == "f":
         return np.where(np.isnan(array), np.array(None), array).tolist()
-    return np.asarray(np.frompyfunc(_plain_cell, 1, 1)(array.astype(object)), object).tolist()
-
-
-def _plain_cell(value: object) -> object:
-    value = value.item() if isinstance(value, np.generic) else value
-    return value if value is None or isinstance(value, str | int | float) else str(value)
+    return json.loads(json.dumps(array.tolist(), default=str))
 
 
 def pricing_errors_bp(legs: Legs, running_bp: Floats, points: Floats | None, recovery: Real) -> Floats:
@@ -442,26 +434,20 @@ class SmoothFit:
         self._slopes = np.diff(np.eye(len(knots)), axis=0) * weights[:, None]
 
     def hazard_rates(self, spread_bp: Floats, coupon_bp: Floats, points: Floats, recovery: float) -> Real:
-        """Fit one name."""
+        """Fit one name by Gauss-Newton. Spreads are nearly linear in the unknowns, so it needs few steps."""
         quoted = ~np.isnan(spread_bp + points)
         if not quoted.any() or not recovery < 1:
             return np.nan
-        to_hazard = self._to_segments * 1e-4 / (1 - recovery)
+        to_hazard, slopes = self._to_segments * 1e-4 / (1 - recovery), self._slopes
 
         def errors(values: Floats) -> Floats:
             legs = Hazards(self._trade_day, self._ends, values @ to_hazard).legs_of_all(self._groups)
             return pricing_errors_bp(legs, coupon_bp, points, recovery)[..., quoted]
 
-        first = np.full(len(to_hazard), max(spread_bp[quoted].mean(), 0))
-        return np.asarray(np.maximum(self._minimise(errors, first), 0) @ to_hazard)
-
-    def _minimise(self, errors: Callable[[Floats], Floats], values: Floats) -> Floats:
-        """Run Gauss-Newton. Spreads are nearly linear in the unknowns, so it needs few steps."""
-        slopes = self._slopes
-
         def cost(values: Floats) -> float:
             return float(np.sum(errors(values) ** 2) + np.sum((slopes @ values) ** 2))
 
+        values = np.full(len(to_hazard), max(spread_bp[quoted].mean(), 0))
         for _ in range(_MAX_STEPS):
             bump = 1e-4 * (1 + values.max())
             nudges = bump * np.eye(len(values))
@@ -474,4 +460,4 @@ class SmoothFit:
             values += step
             if np.abs(step).max() <= small:
                 break
-        return values
+        return np.asarray(np.maximum(values, 0) @ to_hazard)

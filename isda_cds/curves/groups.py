@@ -8,7 +8,7 @@ import numpy as np
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import Fault, report
-from isda_cds._kernel.groups import Groups, Problem, RateNodes
+from isda_cds._kernel.groups import PROBLEMS, Groups, RateNodes
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._limits import MAX_YEARS
 from isda_cds._types import Ints, Whole
@@ -23,16 +23,13 @@ TOO_LONG = f"is {{}}; the limit is {MAX_YEARS} years from the trade date, {{}}"
 
 # The field at fault, and why. The details are the trade date, maturity, start, first coupon and months in a period.
 _NO_SCHEDULE = {
-    Problem.MATURED: ("maturity", "is {1}, so the contract has matured by the trade date, {0}"),
-    Problem.TOO_LONG: ("maturity", TOO_LONG.format("{1}", "{0}")),
-    Problem.STARTS_LATE: ("start", "is {2}; it must be before the maturity, {1}"),
-    Problem.STUB_NEEDS_START: ("stub", "is given, but there is no start; give start, or leave stub out"),
-    Problem.FIRST_COUPON_OUTSIDE: ("first_coupon", "is {3}; it must be after the start, and by {1}"),
-    Problem.FIRST_COUPON_OFF_CYCLE: (
-        "first_coupon",
-        "is {3}, which is not a whole number of {4}-month periods before the maturity, {1}; "
-        "to count coupon dates on from it, give start and stub='short_back'",
-    ),
+    "matured": "maturity is {1}, so the contract has matured by the trade date, {0}; it must be later",
+    "too_long": "maturity " + TOO_LONG.format("{1}", "{0}"),
+    "starts_late": "start is {2}; it must be before the maturity, {1}",
+    "stub_needs_start": "stub is given, but there is no start; give start, or leave stub out",
+    "first_coupon_outside": "first_coupon is {3}; it must be after the start, and by {1}",
+    "first_coupon_off_cycle": "first_coupon is {3}, which is not a whole number of {4}-month periods before the "
+    "maturity, {1}; to count coupon dates on from it, give start and stub='short_back'",
 }
 
 
@@ -86,9 +83,11 @@ def schedule_faults(groups: Groups, group: Whole, trade_day: Whole) -> list[Faul
 
     days = trade_day, groups.maturity, groups.start, groups.schedule.first_coupon
     details = *(to_dates(per_row(each)) for each in days), per_row(groups.schedule.period_months)
-    problem = per_row(problems)
-    faults = [Fault(field, problem == kind, why, details) for kind, (field, why) in _NO_SCHEDULE.items()]
-    return [fault for fault in faults if np.any(fault.rows)]
+    faults: list[Fault] = []
+    for kind, message in _NO_SCHEDULE.items():
+        field, _, why = message.partition(" ")
+        report(faults, Fault(field, per_row(problems) == PROBLEMS[kind], why, details))
+    return faults
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +125,7 @@ class PillarTerms:
         group = np.arange(days.size, dtype=np.int32).reshape(days.shape)
         trade_day = rates._day.repeat(days.shape[-1]) if isinstance(rates, DailyRates) else rates._day
         faults, dates = schedule_faults(groups, group, trade_day), groups.dates()
-        is_over = (np.asarray(dates.periods) == 0) & (np.asarray(dates.problem) == Problem.NONE)
+        is_over = (np.asarray(dates.periods) == 0) & (np.asarray(dates.problem) == PROBLEMS["scheduled"])
         why = "reaches {}, which is before step-in; leave that pillar out, or lower step_in_days"
         report(faults, Fault(field, is_over[group], why, (to_dates(days),)))
         return faults

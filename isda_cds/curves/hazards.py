@@ -1,17 +1,19 @@
-"""Piecewise-flat hazard rates for one name or many: the form in which every credit curve is priced."""
+"""Hazard rates: the piecewise-flat form in which every credit curve is priced, and the credit triangle."""
 
 import math
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar, overload
 
 import numpy as np
 
-from isda_cds._inputs.arrays import Selection, of_names
+from isda_cds._inputs.arrays import Selection, common_shape, of_names, shared_index
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.status import Fault, shown
+from isda_cds._inputs.status import Fault, report, shown
+from isda_cds._inputs.values import DEFAULT_RECOVERY, HAZARD, RECOVERY, SPREAD, read_numbers
 from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.native import LAST_DAY, MAX_HAZARD, NO_DAY
 from isda_cds._kernel.pricing import HazardNodes
-from isda_cds._types import Floats, Ints, Real, Truth, Whole
+from isda_cds._types import Floats, Ints, Number, NumberOrMany, Real, Truth, Whole
+from isda_cds.curves.nodes import YEARS
 from isda_cds.errors import NoSolutionError
 
 T = TypeVar("T")
@@ -179,3 +181,67 @@ def out_of_bounds(
             quote = at_par + per_point * points_upfront(legs, paid, coupon)
         low[rows], high[rows] = np.fmin(low[rows], quote), np.fmax(high[rows], quote)
     return Fault(field, rows, _outside_bounds, (given, low, high, recovery), NoSolutionError)
+
+
+# The credit triangle: hazard rate = spread / (1 - recovery). A rule of thumb, not the model.
+_RANGES = {"spread_bp": SPREAD, "hazard_rate": HAZARD, "recovery": RECOVERY, "near_years": YEARS}
+_RANGES |= {"far_years": YEARS, "near_spread_bp": SPREAD, "far_spread_bp": SPREAD}
+
+
+def _read(**inputs: NumberOrMany) -> list[Real]:
+    shared_index(inputs)
+    numbers = {field: read_numbers(field, value, _RANGES[field]) for field, value in inputs.items()}
+    common_shape(numbers)
+    return list(numbers.values())
+
+
+@overload
+def triangle_hazard_rate(spread_bp: Number, recovery: Number = ...) -> float: ...
+@overload
+def triangle_hazard_rate(spread_bp: NumberOrMany, recovery: NumberOrMany = ...) -> Floats: ...
+def triangle_hazard_rate(spread_bp: NumberOrMany, recovery: NumberOrMany = DEFAULT_RECOVERY) -> Real:
+    """Return the rule-of-thumb hazard rate, a fraction a year, for a spread in basis points."""
+    spread, recovered = _read(spread_bp=spread_bp, recovery=recovery)
+    return spread / 1e4 / (1 - recovered)
+
+
+@overload
+def triangle_spread_bp(hazard_rate: Number, recovery: Number = ...) -> float: ...
+@overload
+def triangle_spread_bp(hazard_rate: NumberOrMany, recovery: NumberOrMany = ...) -> Floats: ...
+def triangle_spread_bp(hazard_rate: NumberOrMany, recovery: NumberOrMany = DEFAULT_RECOVERY) -> Real:
+    """Return the rule-of-thumb spread in basis points for a hazard rate, a fraction a year."""
+    hazard, recovered = _read(hazard_rate=hazard_rate, recovery=recovery)
+    return hazard * 1e4 * (1 - recovered)
+
+
+@overload
+def triangle_forward_hazard_rate(
+    near_spread_bp: Number,
+    near_years: Number,
+    far_spread_bp: Number,
+    far_years: Number,
+    recovery: Number = ...,
+) -> float: ...
+@overload
+def triangle_forward_hazard_rate(
+    near_spread_bp: NumberOrMany,
+    near_years: NumberOrMany,
+    far_spread_bp: NumberOrMany,
+    far_years: NumberOrMany,
+    recovery: NumberOrMany = ...,
+) -> Floats: ...
+def triangle_forward_hazard_rate(
+    near_spread_bp: NumberOrMany,
+    near_years: NumberOrMany,
+    far_spread_bp: NumberOrMany,
+    far_years: NumberOrMany,
+    recovery: NumberOrMany = DEFAULT_RECOVERY,
+) -> Real:
+    """Return the rule-of-thumb hazard rate between two terms. A steeply inverted pair makes it negative."""
+    spreads = {"near_spread_bp": near_spread_bp, "far_spread_bp": far_spread_bp}
+    terms = {"near_years": near_years, "far_years": far_years}
+    near, far, start, end, recovered = _read(**spreads, **terms, recovery=recovery)
+    why = "is {:g}; it must be more than near_years, {:g}"
+    report(None, Fault("far_years", end - start < 1e-6, why, (end, start)))
+    return (far * end - near * start) / (end - start) / 1e4 / (1 - recovered)

@@ -11,8 +11,7 @@ from isda_cds._inputs.dates import Period, parse_day, read_day, read_days, spelt
 from isda_cds._inputs.labels import check_dates, labels_of
 from isda_cds._inputs.status import Fault, report, shown
 from isda_cds._inputs.values import Range, read_numbers
-from isda_cds._kernel.columns import add_months
-from isda_cds._kernel.native import MAX_LIFE, NO_DAY
+from isda_cds._kernel.native import MAX_LIFE, NO_DAY, add_months
 from isda_cds._limits import MAX_CURVE_DATES, MAX_YEARS
 from isda_cds._types import Bools, Date, DateOrMany, Floats, Ints, Number, NumberOrMany, Real, Whole
 from isda_cds.conventions.schedules import STANDARD
@@ -55,11 +54,6 @@ def _tenor_day(trade_day: int, text: str) -> int | None:
 def read_node_days(trade_day: int, field: str, dates: object) -> Whole:
     """Read dates, or tenors that count from the trade date with no roll or business day adjustment."""
     return read_days(field, dates, functools.partial(_parse_node, trade_day))
-
-
-def has_tenors(dates: object) -> bool:
-    """Return whether some of a curve's dates are tenors, which are those that move with the trade date."""
-    return bool(np.any(read_node_days(0, "dates", dates) != read_node_days(1, "dates", dates)))
 
 
 def days_ahead(field: str, days: Whole, trade_day: Whole) -> Whole:
@@ -106,6 +100,8 @@ class Nodes(NamedTuple):
     ahead: Floats  # days from the trade date, fractions included
     values: Floats  # (dates,) or (names, dates)
     order: Ints  # their positions by date, without a first one on the trade date
+    field: str  # of the values
+    dates: object  # as they were given; None for years
 
     def at_end_of_day(self, logs: Floats) -> Floats:
         """Sort the nodes, and carry each to the end of its day, so that a curve on whole days passes through it.
@@ -132,7 +128,7 @@ def read_nodes(
     check_dates(field, labels_of(values, -1, dates), "dates", days, functools.partial(read_node_days, day))
     skipped = (days == day) & (np.arange(days.size) == 0) & (days.size > 1)
     order = node_order("dates", days, day, MAX_CURVE_DATES, skipped)
-    return Nodes(day, days, ahead.astype(float), table, order)
+    return Nodes(day, days, ahead.astype(float), table, order, field, dates)
 
 
 def average_rate(log_at: Callable[[Ahead], Real], ahead: Ahead) -> Real:

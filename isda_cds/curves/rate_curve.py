@@ -13,11 +13,10 @@ from isda_cds._inputs.arrays import plain
 from isda_cds._inputs.dates import read_day, to_date, to_dates
 from isda_cds._inputs.status import Fault, report, shown
 from isda_cds._inputs.values import Range, choice, instance, read_currency, read_number
-from isda_cds._kernel.columns import DAY_COUNTS, year_fractions
 from isda_cds._kernel.groups import Holidays, Instruments, RateNodes, quotes_struct, solve_nodes
-from isda_cds._kernel.native import MAX_LIFE, NO_DAY, Native
+from isda_cds._kernel.native import DAY_COUNTS, MAX_LIFE, NO_DAY, Native, year_fractions
 from isda_cds._limits import MAX_PILLARS
-from isda_cds._types import Date, Dates, Floats, Ints, Number, NumberOrMany, Real, Shape, Whole
+from isda_cds._types import Date, Dates, Floats, Number, NumberOrMany, Real, Shape
 from isda_cds.conventions import currencies
 from isda_cds.conventions.currencies import CALENDARS, read_day_count, usual_calendar
 from isda_cds.conventions.model import read_period
@@ -251,7 +250,16 @@ class RateCurve(Frozen, Tabular):
         day, currency = read_day("trade_date", trade_date), read_currency(currency)
         given = read_flat_rate(rate, rate_unit, currency)
         basis = choice("day_count", read_day_count("day_count", day_count), get_args(FlatDayCount))
-        factors = _flat_nodes(day, given, basis, _read_compounding(compounding))
+        if _read_compounding(compounding) == "simple":
+            advice = "use 'continuous', 'annual' or 'semiannual', or RateCurve.from_zero_rates"
+            raise InputError.about("compounding", f"is 'simple', which does not make a flat curve; {advice}")
+        days = np.array([day, day + 365], np.int32)
+        if basis == "ACT/ACT":  # a day is 1/366 of a leap year, so there is a node at each New Year
+            ahead = np.arange(1, MAX_LIFE // 365 + 3).astype("timedelta64[Y]")
+            years = np.datetime64(day, "D").astype("datetime64[Y]") + ahead
+            days = np.append([day], years.astype("datetime64[D]").astype(np.int32)).astype(np.int32)
+        logs = _log_discounts(given, year_fractions(basis, day, days), compounding) + 0.0
+        factors = RateNodes(days.tolist(), logs.tolist(), flat=True)
         made_from = f"flat {given * 100:.6g}%" + ("" if compounding == "continuous" else f" {compounding}")
         return cls._of(day, currency, factors, _made_from=made_from)
 
@@ -278,12 +286,12 @@ class RateCurve(Frozen, Tabular):
         """
         allowed, per_one = in_unit(ZERO_RATE, rate_unit)
         points = nodes.read_nodes(trade_date, dates, years, "rates", rates, allowed)
-        day, days, ahead, values, _ = points
+        day, days, ahead, values = points.trade_day, points.days, points.ahead, points.values
         if rate_unit is None:
             check_plausible("the curve of zero rates", values.ravel().tolist(), read_currency(currency))
         terms = year_fractions(read_day_count("day_count", day_count), day, days)
         terms = terms * (ahead / np.maximum(days - day, 1))  # less the rest of the last day
-        log_discount = _log_discounts(values / per_one, terms, _read_compounding(compounding))
+        log_discount = _log_discounts(values / per_one, terms, compounding)
         return cls._through(points, log_discount, currency, "zero rate")
 
     @classmethod
@@ -299,7 +307,7 @@ class RateCurve(Frozen, Tabular):
         """Make a curve from discount factors at dates, tenors or years. The trade date may come first, with a 1."""
         field = "discount_factors"
         points = nodes.read_nodes(trade_date, dates, years, field, discount_factors, _DISCOUNT_FACTOR)
-        day, days, _, values, _ = points
+        day, days, values = points.trade_day, points.days, points.values
         implausible = np.abs(np.log(values)) > ZERO_RATE.high * (days - day) / 365
         why = "is {:.12g} on {}, which means a zero rate beyond {:.0%}; check it"
         report(None, Fault(field, implausible, why, (values, to_dates(days), ZERO_RATE.high)))
@@ -364,7 +372,7 @@ class RateCurve(Frozen, Tabular):
         kinds = " and ".join(dict.fromkeys(kind for kind, _, _ in self.quotes))
         source = f"{len(self.quotes)} {kinds} rates" if kinds else self._made_from
         older = f" of {self.rates_date}" if self.rates_date != self.trade_date else ""
-        five_years = -self._log_discount(self._day + 1825) / 5
+        five_years = -self._nodes.log_discount_at(self._day + 1825) / 5
         return f"<RateCurve {self.currency} {self.trade_date} from {source}{older}, 5-year zero rate {five_years:.4%}>"
 
     def _table(self) -> tuple[Shape, dict[str, object]]:
@@ -404,7 +412,7 @@ class RateCurve(Frozen, Tabular):
     @classmethod
     def _through(cls, points: nodes.Nodes, log_discount: Floats, currency: str, kind: str) -> "RateCurve":
         if log_discount.ndim != 1:
-            raise InputError(f"the {kind}s have shape {log_discount.shape}; give a flat list")
+            raise InputError.about(points.field, f"has shape {log_discount.shape}; give a flat list")
         day, days, logs = points.trade_day, points.days[points.order], points.at_end_of_day(log_discount)
         factors = RateNodes([day, *days.tolist()], [0, *logs.tolist()])
         made_from = f"{len(days)} {kind}{'s' if len(days) > 1 else ''}"
@@ -420,13 +428,6 @@ class RateCurve(Frozen, Tabular):
         """What it was made from, in a few words."""
         kinds = dict.fromkeys(kind.replace("ois", "OIS") for kind, _, _ in self.quotes)
         return "Treasury" if self._source and self._source.caveat else "/".join(kinds) or self._made_from
-
-    @overload
-    def _log_discount(self, days: Ints) -> Floats: ...
-    @overload
-    def _log_discount(self, days: Whole) -> Real: ...
-    def _log_discount(self, days: Whole) -> Real:
-        return self._nodes.log_discount_at(days)
 
     def _moved_to(self, day: int) -> "RateCurve":
         """Return the curve that the same quotes, or the same zero rates by term, give on another day."""
@@ -446,8 +447,8 @@ class RateCurve(Frozen, Tabular):
         if day not in self._derived:
             later = self._nodes.days[self._nodes.days > day]
             days = np.append([day], later if later.size else [day + 365]).astype(np.int32)
-            logs = self._log_discount(days) - self._log_discount(day)
-            factors = RateNodes(days.tolist(), logs.tolist(), self._nodes.flat)
+            logs = np.asarray(self._nodes.log_discount_at(days))
+            factors = RateNodes(days.tolist(), (logs - logs[0]).tolist(), self._nodes.flat)
             self._derived[day] = self._with(_day=day, _nodes=factors, _given=None)
         return self._derived[day]
 
@@ -543,23 +544,10 @@ def _read_compounding(value: object) -> Compounding:
 
 
 def _log_discounts(rates: Real, years: Floats, compounding: Compounding) -> Floats:
-    if compounding == "simple":
+    if (compounding := _read_compounding(compounding)) == "simple":
         why = "is {:.12g}, which as a simple rate over {:.4g} years gives no discount factor"
         report(None, Fault("rates", rates * years <= -1, why, (rates, years)))
         return -np.log1p(rates * years)
     if times := _TIMES_A_YEAR.get(compounding):
         rates = times * np.log1p(rates / times)
     return -rates * years
-
-
-def _flat_nodes(day: int, rate: float, day_count: str, compounding: Compounding) -> RateNodes:
-    if compounding == "simple":
-        advice = "use 'continuous', 'annual' or 'semiannual', or RateCurve.from_zero_rates"
-        raise InputError.about("compounding", f"is 'simple', which does not make a flat curve; {advice}")
-    days = np.array([day, day + 365], np.int32)
-    if day_count == "ACT/ACT":  # a day is 1/366 of a leap year, so there is a node at each New Year
-        ahead = np.arange(1, MAX_LIFE // 365 + 3).astype("timedelta64[Y]")
-        years = np.datetime64(day, "D").astype("datetime64[Y]") + ahead
-        days = np.append([day], years.astype("datetime64[D]").astype(np.int32)).astype(np.int32)
-    logs = _log_discounts(rate, year_fractions(day_count, day, days), compounding) + 0.0
-    return RateNodes(days.tolist(), logs.tolist(), flat=True)

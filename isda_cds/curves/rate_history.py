@@ -15,8 +15,7 @@ from isda_cds._inputs.coded import Coded, combine
 from isda_cds._inputs.dates import read_day, to_date, to_dates
 from isda_cds._inputs.status import Fault, report, shown
 from isda_cds._inputs.values import instance, read_count, read_currency, read_number
-from isda_cds._kernel.columns import encode
-from isda_cds._kernel.native import NO_DAY
+from isda_cds._kernel.native import NO_DAY, encode
 from isda_cds._types import Bools, Date, Indices, Ints, Texts, Whole
 from isda_cds.curves import rate_curve
 from isda_cds.curves.rate_curve import ZERO_RATE, Curves, RateCurve, RateQuotes, RateUnit, read_flat_rate
@@ -101,8 +100,7 @@ class RateHistory(Frozen):
         return currencies[0]
 
     def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
-        key = day, currency
-        if key in self._solved:
+        if (key := (day, currency)) in self._solved:
             return self._solved[key]
         if key in self._listed:
             return self._solved.setdefault(key, _as_curve(self._listed[key]))
@@ -279,8 +277,7 @@ def choose_rates(
     if isinstance(rates, Coded):
         return rates
     if not isinstance(rates, RateCurve):
-        advice = "a RateCurve or a RateHistory; see RateCurve.from_quotes, read_rates"
-        instance("rates", rates, RateHistory, advice)
+        instance("rates", rates, RateHistory, "a RateCurve or a RateHistory; see read_rates")
         currencies = currencies or usual_currency(own_currency, rates)
         if days is None:
             raise InputError.about("trade_date", "is missing; with a RateHistory, pass trade_date=")

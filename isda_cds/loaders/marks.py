@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from isda_cds._inputs.coded import Coded, combinations, joined
 from isda_cds._inputs.dates import TENOR, code_days, spelt_period, to_dates
 from isda_cds._inputs.status import SKIPPED, RowStatus
-from isda_cds._kernel.columns import encode, first_rows
-from isda_cds._kernel.native import MAX_LIFE, NO_DAY
+from isda_cds._kernel.native import MAX_LIFE, NO_DAY, encode, first_rows
 from isda_cds._limits import MAX_PILLARS, MAX_YEARS
 from isda_cds._types import Bools, Dates, Floats, Indices, Ints, Whole
 from isda_cds.conventions.indices import IndexPreset, rolls_since_2026

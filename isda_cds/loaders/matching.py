@@ -10,7 +10,7 @@ import numpy as np
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.status import OK, RowStatus
-from isda_cds._kernel.columns import first_rows
+from isda_cds._kernel.native import first_rows
 from isda_cds._types import Bools, Dates, Indices
 from isda_cds.conventions.indices import IndexName, tier_code
 from isda_cds.errors import Reason

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded, joined
 from isda_cds._inputs.status import RowStatus
-from isda_cds._kernel.columns import encode
+from isda_cds._kernel.native import encode
 from isda_cds._types import Bools, Floats, Indices
 from isda_cds.conventions.fields import AMOUNT_QUOTES, BOOK_QUOTES, QUOTES, RARE_TERMS, STRIKES, Field
 from isda_cds.conventions.indices import read_index_name

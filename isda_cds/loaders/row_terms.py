@@ -23,7 +23,7 @@ from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.dates import parse_day, to_date
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._inputs.values import DEFAULT_RECOVERY
-from isda_cds._kernel.columns import encode
+from isda_cds._kernel.native import encode
 from isda_cds._types import Bools, Dates, Floats, Truth
 from isda_cds.conventions.fields import FIELDS, RARE_TERMS
 from isda_cds.conventions.indices import (

@@ -11,7 +11,7 @@ import numpy as np
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import DateOrder
 from isda_cds._inputs.status import RowStatus
-from isda_cds._kernel.columns import encode
+from isda_cds._kernel.native import encode
 from isda_cds._types import Bools, Cell, Dates, Floats, Indices
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import CellError, by_row, has_no_value, parse_date, quoted

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded
-from isda_cds._kernel.columns import first_rows
+from isda_cds._kernel.native import first_rows
 from isda_cds._types import Cell, Floats
 from isda_cds.conventions.fields import Field
 from isda_cds.conventions.vocabularies import TOTALS

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from isda_cds._inputs.dates import DateOrder
-from isda_cds._kernel.columns import encode
+from isda_cds._kernel.native import encode
 from isda_cds._types import Bools, Floats
 from isda_cds.conventions.fields import Field
 from isda_cds.errors import Reason

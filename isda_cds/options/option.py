@@ -312,7 +312,7 @@ class OptionModel:
         """Value the contracts from the expiry on, in any market."""
         option, loss = self._option, 1 - recovery
         protection, annuity, settlement_discount = self._legs(rates, curves, name)
-        log_discount = rates._log_discount(self.expiry)
+        log_discount = rates._nodes.log_discount_at(self.expiry)
         discount = np.exp(log_discount)
         # Bloomberg's CDSO counts the trade date as one more day at risk.
         one_day = np.exp(curves.log_survival(rates._day, rates._day + 1, name))
@@ -324,7 +324,7 @@ class OptionModel:
             protection = protection + front_end
         coupon, end = self._coupon_bp * 1e-4, _at_least(self._spot.maturity, self.expiry + 1)
         years = (end - self.expiry) / 360
-        rate = (log_discount - rates._log_discount(end)) / years
+        rate = (log_discount - rates._nodes.log_discount_at(end)) / years
         condition = survival if option._formula == "conditional" and not option._is_index else 1.0
         forward = (protection - coupon * annuity) / (discount * condition)
         exercise = Exercise(coupon, loss, rate, years, forward, hurdle)

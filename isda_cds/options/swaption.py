@@ -18,8 +18,7 @@ from isda_cds._inputs.dates import (
 )
 from isda_cds._inputs.status import Fault, report, shown
 from isda_cds._inputs.values import Range, exactly_one, instance, read_count, read_numbers
-from isda_cds._kernel.columns import add_months, year_fractions
-from isda_cds._kernel.native import MAX_LIFE
+from isda_cds._kernel.native import MAX_LIFE, add_months, year_fractions
 from isda_cds._kernel.products import normal_cdf
 from isda_cds._limits import MAX_NOTIONAL, MAX_YEARS
 from isda_cds._types import (
@@ -236,6 +235,6 @@ def _forward_swaps(rates: RateCurve, fixing: Whole, months: Whole) -> tuple[Floa
     elapsed = np.maximum(lengths[:, None] - back, 0).astype(np.int32)
     unmoved = add_months(spot.astype(np.int32)[:, None], elapsed).astype("datetime64[D]")
     days = np.busday_offset(unmoved, 0, "modifiedfollowing", holidays=holidays).astype(np.int32)
-    discount = np.exp(rates._log_discount(days))
+    discount = np.exp(rates._nodes.log_discount_at(days))
     annuity = (year_fractions(leg.day_count, days[..., 1:], days[..., :-1]) * discount[..., :-1]).sum(axis=-1)
     return ((discount[..., -1] - discount[..., 0]) / annuity)[swaps.codes], annuity[swaps.codes]

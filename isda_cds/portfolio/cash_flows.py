@@ -11,7 +11,7 @@ from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import Fault
 from isda_cds._inputs.values import FACTOR, NOTIONAL, read_numbers, with_keywords
-from isda_cds._kernel.columns import add_months, encode, year_fractions
+from isda_cds._kernel.native import add_months, encode, year_fractions
 from isda_cds._kernel.products import ICMA
 from isda_cds._types import Array, Bools, Cell, Date, Dates, Floats, Frame, Indices, Ints
 from isda_cds.conventions.model import STANDARD_MODEL

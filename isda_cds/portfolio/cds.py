@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from isda_cds._inputs.coded import Coded
-from isda_cds._kernel.columns import encode
+from isda_cds._kernel.native import encode
 from isda_cds._types import Dates, Floats, Indices, Ints, Many, Real
 from isda_cds.conventions.fields import BOOK_QUOTES
 from isda_cds.curves.credit_quotes import CreditQuotes, Shock

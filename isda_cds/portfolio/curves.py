@@ -12,8 +12,7 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import code_days, parse_optional_day, to_dates
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._inputs.values import choice, read_threads
-from isda_cds._kernel.columns import encode, first_rows
-from isda_cds._kernel.native import NO_DAY
+from isda_cds._kernel.native import NO_DAY, encode, first_rows
 from isda_cds._types import Bools, Dates, Floats, Indices, Ints, Many, NegativeHazard, Texts
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_quotes import CreditQuotes

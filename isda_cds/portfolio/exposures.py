@@ -11,7 +11,7 @@ import numpy as np
 
 from isda_cds._inputs.status import RowStatus
 from isda_cds._inputs.values import COUPON, read_number, read_switch, with_keywords
-from isda_cds._kernel.columns import first_rows
+from isda_cds._kernel.native import first_rows
 from isda_cds._types import Bools, Floats, Frame, Indices, NegativeHazard, PathLike
 from isda_cds.conventions.fields import Field
 from isda_cds.conventions.model import read_period

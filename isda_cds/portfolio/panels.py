@@ -12,7 +12,7 @@ import numpy as np
 from isda_cds._inputs.coded import Coded, combinations, distinct_keys
 from isda_cds._inputs.status import SKIPPED, RowStatus
 from isda_cds._inputs.values import Range, read_numbers, read_switch, with_keywords
-from isda_cds._kernel.columns import encode
+from isda_cds._kernel.native import encode
 from isda_cds._limits import MAX_YEARS
 from isda_cds._types import (
     DateOrMany,

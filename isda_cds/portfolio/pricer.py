@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded
-from isda_cds._kernel.columns import encode, first_rows
 from isda_cds._kernel.groups import Groups
+from isda_cds._kernel.native import encode, first_rows
 from isda_cds._types import Array, Bools, Dates, Floats, Indices, Ints, Real
 from isda_cds.curves.credit_quotes import CreditQuotes, Shock
 from isda_cds.curves.hazards import Hazards, points_upfront

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.values import read_switch, with_keywords
-from isda_cds._kernel.columns import first_rows
+from isda_cds._kernel.native import first_rows
 from isda_cds._types import Bools, Cell, Floats, Frame, Indices, Ints, NegativeHazard, PathLike, Texts
 from isda_cds.conventions.indices import standard_terms
 from isda_cds.curves.rate_curve import RateCurve, shifted_curves

@@ -9,7 +9,7 @@ import numpy as np
 
 from isda_cds._inputs.status import Fault, RowStatus, report
 from isda_cds._inputs.values import read_numbers
-from isda_cds._kernel.columns import first_rows
+from isda_cds._kernel.native import first_rows
 from isda_cds._types import Bools, Dates, Floats, Indices, Many, Real
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.credit_quotes import Shock

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded, combinations
 from isda_cds._inputs.status import OK, RowStatus
-from isda_cds._kernel.columns import first_rows
+from isda_cds._kernel.native import first_rows
 from isda_cds._types import Bools, Floats, Indices
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason

@@ -12,8 +12,7 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import code_days, parse_day, to_date, to_dates
 from isda_cds._inputs.status import Fault, raise_first, report, shown, warn
 from isda_cds._inputs.values import FACTOR, Range, read_numbers, read_switch
-from isda_cds._kernel.columns import year_fractions
-from isda_cds._kernel.native import NO_DAY
+from isda_cds._kernel.native import NO_DAY, year_fractions
 from isda_cds._types import (
     Amount,
     Date,

@@ -334,7 +334,7 @@ class Figures(Amounts[Size]):
             raise InputError(f"row is {shown(row)}, which has no cash flows: {why}", field="row")
         trades = one._request.trades
         _, start, end, payment, fraction = trades.groups.all_periods()
-        discount = np.exp(cast(RateCurve, trades.curves[0])._log_discount(payment))
+        discount = np.exp(cast(RateCurve, trades.curves[0])._nodes.log_discount_at(payment))
         survival = np.exp(one._log_survival(end - trades.contract._convention._schedule.extra_day))
         dates = map(to_dates, (start, end, payment))
         columns = [*dates, end - start, one._yearly_coupon * fraction, discount, survival]

@@ -15,8 +15,7 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import read_days, to_date, to_dates
 from isda_cds._inputs.labels import check_dates, check_names, check_row_dates, check_row_names, labels_of
 from isda_cds._inputs.status import Fault, raise_first, report, warn_of_fractions
-from isda_cds._kernel.columns import encode
-from isda_cds._kernel.native import LAST_DAY, NO_DAY
+from isda_cds._kernel.native import LAST_DAY, NO_DAY, encode
 from isda_cds._types import Array, DateOrMany, Dates, Floats, Ints, Many, NumberOrMany, Real, Shape, Size
 from isda_cds.conventions.model import Model
 from isda_cds.curves.bootstrap import bootstrap

@@ -11,8 +11,7 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import TENOR, spelt_period, tenor_text, to_dates
 from isda_cds._inputs.status import Fault, report
 from isda_cds._inputs.values import choice
-from isda_cds._kernel.columns import encode
-from isda_cds._kernel.native import NO_DAY
+from isda_cds._kernel.native import NO_DAY, encode
 from isda_cds._limits import MAX_YEARS
 from isda_cds._types import Dates, Floats, Ints, Real, RiskStyle, Shape, Size
 from isda_cds.conventions.schedules import TEXTBOOK

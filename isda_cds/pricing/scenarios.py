@@ -8,7 +8,7 @@ import numpy as np
 from isda_cds._frozen import read_only
 from isda_cds._inputs.arrays import plain
 from isda_cds._inputs.values import Range, instance, read_numbers
-from isda_cds._kernel.columns import encode
+from isda_cds._kernel.native import encode
 from isda_cds._limits import MAX_SCENARIOS, MAX_SPREAD_BP
 from isda_cds._types import Amount, Floats, Indices, Number, NumberOrMany, NumberT, Real, Record, Shape
 from isda_cds.curves.credit_quotes import Shock

@@ -258,7 +258,8 @@ class Valuation(Figures[Size]):
             quotes = replace(quotes, rates=moved or quotes.rates)
         on_curve = shock._replace(rate_bp=0, only=None) if shock.rate_bp else shock
         hazards, floored = quotes.moved_curves(on_curve, self._request.threads)
-        return MovedMarket(rates, hazards, self._request.trades.on_curves(curves_of(rates)).groups, floored)
+        trades = self._request.trades.on_curves(curves_of(rates)) if shock.rate_bp else self._request.trades
+        return MovedMarket(rates, hazards, trades.groups, floored)
 
     def _on_moved_curves(self, shock: Shock) -> tuple[Floats, Bools]:
         trades, market, name = self._request.trades, self._market_under(shock), self._distinct.of_name

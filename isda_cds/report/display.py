@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from isda_cds._inputs.arrays import is_missing
 from isda_cds._inputs.status import RowStatus
-from isda_cds._kernel.columns import first_rows
+from isda_cds._kernel.native import first_rows
 from isda_cds._printable import printable
 from isda_cds._types import Shape
 from isda_cds._version import __version__

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from isda_cds import _limits as limits
 from isda_cds._inputs.arrays import is_missing
 from isda_cds._inputs.coded import Coded
-from isda_cds._kernel.columns import encode
+from isda_cds._kernel.native import encode
 from isda_cds._types import Array, Bools, Cell, Floats, Frame, Indices, Ints, SheetValue
 from isda_cds.errors import InputError
 

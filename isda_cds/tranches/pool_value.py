@@ -9,7 +9,7 @@ import numpy as np
 from isda_cds._frozen import lazy, number_figure, read_only
 from isda_cds._inputs.status import Fault
 from isda_cds._inputs.values import COUPON, read_number
-from isda_cds._kernel.columns import encode
+from isda_cds._kernel.native import encode
 from isda_cds._kernel.products import MAX_CORRELATION
 from isda_cds._types import Bools, Floats, Indices, Number, Real, Size, Whole
 from isda_cds.curves.credit_quotes import Shock

@@ -8,7 +8,7 @@ from hypothesis import given, strategies as st
 
 import isda_cds as cds
 from isda_cds._inputs.dates import parse_day
-from isda_cds._kernel.columns import add_months, year_fractions
+from isda_cds._kernel.native import add_months, year_fractions
 from isda_cds.conventions.currencies import CALENDARS
 from tests import plain, strategies as some
 from tests.reference import read_rows

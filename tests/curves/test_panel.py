@@ -228,3 +228,13 @@ def test_threads_change_no_bit_of_curves_from_quoted_spreads():
     quotes = {"quoted_spread_bp": SPREADS[0] * np.linspace(1, 3, 20_000)[:, None], "coupon_bp": 100}
     one, two = (cds.bootstrap(RATES[0], TENORS, **quotes, threads=threads) for threads in (1, 2))
     np.testing.assert_array_equal(two.survival(TENORS), one.survival(TENORS))
+
+
+def test_one_days_curves_take_their_rates_from_a_history():
+    credit = cds.bootstrap(RATES[3], TENORS, spread_bp=SPREADS[3])
+    assert cds.value(CONTRACT, HISTORY, credit).principal == cds.value(CONTRACT, RATES[3], credit).principal
+    flat = cds.CreditCurve.flat(DAYS[0], 0.02)
+    on_history = cds.value(CONTRACT, cds.RateHistory(RATES[:3]), flat)
+    assert on_history.principal == cds.value(CONTRACT, RATES[0], flat).principal
+    with pytest.raises(cds.InputError, match="currency is missing"):
+        cds.value(CONTRACT, HISTORY, flat)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, strategies as st
 
-from isda_cds._kernel import columns, pricing
+from isda_cds._kernel import native, pricing
 from isda_cds._kernel.groups import Groups, Holidays, RateNodes, Schedule, Scheme, quotes_struct, solve_nodes
 from isda_cds._kernel.native import NO_DAY, ffi, lib
 from isda_cds._kernel.pricing import HazardNodes
@@ -124,13 +124,13 @@ def test_a_rate_curve_is_finite_or_names_its_failure(terms, rates, day, calendar
 )
 def test_encoding_returns_the_values(values, dtype):
     array = np.array(values, np.int64).astype(dtype)
-    codes, levels = columns.encode(array)
+    codes, levels = native.encode(array)
     np.testing.assert_array_equal(levels[codes], array)
     assert len(levels) == len(set(array.tolist()))
 
 
 def _assert_coded_in_order(array):
-    codes, first = columns.first_rows(array)
+    codes, first = native.first_rows(array)
     code_of = {}
     assert codes.tolist() == [code_of.setdefault(cell, len(code_of)) for cell in array.tolist()]
     assert array[first].tolist() == list(code_of)
@@ -152,8 +152,8 @@ def test_a_long_column_of_close_numbers_may_end_in_a_far_one(dtype, late):
 @given(ints, ints, small)
 def test_date_arithmetic_refuses_days_out_of_range(day, other, day_count):
     usable = -25_567 <= day <= 120_529
-    assert usable or columns.add_months(day, other) == NO_DAY
-    assert usable or np.isnan(columns.year_fractions(list(columns.DAY_COUNTS)[day_count], day, other))
+    assert usable or native.add_months(day, other) == NO_DAY
+    assert usable or np.isnan(native.year_fractions(list(native.DAY_COUNTS)[day_count], day, other))
 
 
 def test_indices_and_sizes_are_checked():

@@ -5,7 +5,7 @@ import pytest
 
 from isda_cds._inputs.dates import parse_day
 from isda_cds._kernel import pricing
-from isda_cds._kernel.groups import ACCRUAL, STUBS, Groups, Holidays, Problem, RateNodes, Schedule, Scheme
+from isda_cds._kernel.groups import ACCRUAL, PROBLEMS, STUBS, Groups, Holidays, RateNodes, Schedule, Scheme
 from isda_cds._kernel.native import FIT_MIN_ROWS, NO_DAY
 from isda_cds._kernel.pricing import HazardNodes
 
@@ -58,19 +58,19 @@ def test_markit_fix_cuts_at_the_last_date_of_the_rate_curve(simd):
 @pytest.mark.parametrize(
     ("maturity", "start", "terms", "problem"),
     [
-        (TODAY, NO_DAY, {}, Problem.NONE),
-        (TODAY - 1, NO_DAY, {}, Problem.MATURED),
-        (TODAY + 40_000, NO_DAY, {}, Problem.TOO_LONG),
-        (MATURITY, MATURITY, {}, Problem.STARTS_LATE),
-        (MATURITY, NO_DAY, {"period_months": 0}, Problem.UNUSABLE),
-        (MATURITY, NO_DAY, {"calendar": 0}, Problem.UNUSABLE),
-        (MATURITY, NO_DAY, {"stub": STUBS["short_back"]}, Problem.STUB_NEEDS_START),
-        (MATURITY, NO_DAY, {"first_coupon": parse_day("2025-09-20")}, Problem.NONE),
-        (MATURITY, NO_DAY, {"first_coupon": parse_day("2025-09-22")}, Problem.NONE),
-        (MATURITY, NO_DAY, {"first_coupon": parse_day("2025-09-21")}, Problem.FIRST_COUPON_OFF_CYCLE),
-        (MATURITY, TODAY, {"first_coupon": TODAY + 9}, Problem.FIRST_COUPON_OFF_CYCLE),
-        (MATURITY, TODAY, {"first_coupon": TODAY}, Problem.FIRST_COUPON_OUTSIDE),
-        (MATURITY, TODAY, {"first_coupon": MATURITY + 1}, Problem.FIRST_COUPON_OUTSIDE),
+        (TODAY, NO_DAY, {}, PROBLEMS["scheduled"]),
+        (TODAY - 1, NO_DAY, {}, PROBLEMS["matured"]),
+        (TODAY + 40_000, NO_DAY, {}, PROBLEMS["too_long"]),
+        (MATURITY, MATURITY, {}, PROBLEMS["starts_late"]),
+        (MATURITY, NO_DAY, {"period_months": 0}, PROBLEMS["unusable"]),
+        (MATURITY, NO_DAY, {"calendar": 0}, PROBLEMS["unusable"]),
+        (MATURITY, NO_DAY, {"stub": STUBS["short_back"]}, PROBLEMS["stub_needs_start"]),
+        (MATURITY, NO_DAY, {"first_coupon": parse_day("2025-09-20")}, PROBLEMS["scheduled"]),
+        (MATURITY, NO_DAY, {"first_coupon": parse_day("2025-09-22")}, PROBLEMS["scheduled"]),
+        (MATURITY, NO_DAY, {"first_coupon": parse_day("2025-09-21")}, PROBLEMS["first_coupon_off_cycle"]),
+        (MATURITY, TODAY, {"first_coupon": TODAY + 9}, PROBLEMS["first_coupon_off_cycle"]),
+        (MATURITY, TODAY, {"first_coupon": TODAY}, PROBLEMS["first_coupon_outside"]),
+        (MATURITY, TODAY, {"first_coupon": MATURITY + 1}, PROBLEMS["first_coupon_outside"]),
     ],
 )
 def test_a_group_says_why_it_has_no_schedule(maturity, start, terms, problem):
