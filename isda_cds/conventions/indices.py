@@ -249,7 +249,8 @@ def may_hold_an_index(names: Iterable[str]) -> bool:
 @functools.cache
 def _index_start() -> re.Pattern[str]:
     """Match a line that begins with a family's name, or with the words of an alias and then a series."""
-    words = {"itx", "eur", "series", "ser", "s", "y", "yr", "yrs", "year", "years", *_PADDING_WORDS}
+    words = {"itx", "itrx", "markit", "eur", *_PADDING_WORDS}
+    words |= {"series", "ser", "s", "y", "yr", "yrs", "year", "years"}
     for preset in INDICES:
         words.update(re.findall("[a-z]+", f"{preset.name} {preset.aliases}".lower()))
     return re.compile(f"\n(?:cdx|itr|markit|[0-9/]{{0,12}}(?:{'|'.join(sorted(words))}){{1,8}}[0-9])")

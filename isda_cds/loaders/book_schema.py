@@ -89,7 +89,8 @@ def book_schema(
         required.append(quotes if found.has(*quotes) else QUOTES)
     elif curves.needs_names:
         required.append(("name", "ticker", "red_code", "index"))
-    schema = Schema(found.schema.kind, wanted, required, defaults, mixed, labels, checks=[_questions])
+    checks = [partial(_questions, is_marked=curves is not None)]
+    schema = Schema(found.schema.kind, wanted, required, defaults, mixed, labels, checks=checks)
     lacking = [name for name in ("currency", "trade_date") if curves is None or name not in curves.has]
     return with_rates(schema, found, rates, lacking)
 
@@ -181,7 +182,7 @@ def _matters(name: str, mapping: ColumnMapping, block: Block, column: Values) ->
     return has_gaps & (values < ends) if name == "unwind_date" else has_gaps
 
 
-def _questions(mapping: ColumnMapping) -> Iterator[Reason]:
+def _questions(mapping: ColumnMapping, is_marked: bool) -> Iterator[Reason]:
     """Ask what only a book can leave open."""
     notional, currency = notional_field(mapping), mapping.fill.get("currency")
     if mapping.is_signed("coupon_bp") and "side" in mapping.defaults:
@@ -203,6 +204,6 @@ def _questions(mapping: ColumnMapping) -> Iterator[Reason]:
             ways = [mapping.choosing("trade_date", each.position) for each in mapping.aliases("trade_date")]
             yield mapping.ask(bound, f"may be the day of the valuation. Pass {' or '.join(ways)}")
     for name in sorted(mapping.columns.keys() & mapping.options.fill.keys()):
-        if name != "trade_date" or "quoted_as" in mapping.schema.fields:  # on curves it dates every row
+        if name != "trade_date" or not is_marked:  # on curves it dates every row
             label = mapping.column(name).label
             mapping.options.notes.note(f"{flag(name)} only fills the empty cells of {label}")

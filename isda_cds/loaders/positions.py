@@ -22,7 +22,7 @@ from isda_cds.conventions.vocabularies import OTHER_BONDS, OTHER_PRODUCTS, PRODU
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import Reason
 from isda_cds.loaders.book_schema import BOOK_FIELDS, LABELS, book_schema, is_deal_date
-from isda_cds.loaders.cells import Values, as_text, by_row, constant, filled, merged
+from isda_cds.loaders.cells import Values, as_text, by_row, constant, filled, merged, quoted
 from isda_cds.loaders.headers import is_alias, words_of
 from isda_cds.loaders.identity import IDENTITY_FIELDS, Identity, identities
 from isda_cds.loaders.mapping import ColumnMapping, Schema, bind
@@ -320,7 +320,9 @@ def _refuse_other_products(terms: RowTerms, product: str) -> None:
         words = mapping.coded(block, bound, terms.status if bound in mapping.columns["product"] else None)
         for word in set(words.levels) - {"", product, "" if product == "bond" else "cds"}:
             rows = words.equals(word) & ~(terms.has("fixed_recovery") & (word == "fixed recovery cds"))
-            terms.status.fail(rows, bound.reason(f"{says}: {word}"))
+            cells = mapping.cells(block, bound).take(np.flatnonzero(rows)).distinct()
+            reasons = [bound.reason(f"{says}: it is {quoted(cell)}") for cell in cells.levels]
+            terms.status.fail_each(rows, Coded(cells.codes, reasons))
     if "description" in mapping.columns:
         texts = terms.read("description")
         rows = texts.where([names_another_product(text, product) for text in texts.levels])

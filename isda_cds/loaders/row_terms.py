@@ -29,6 +29,7 @@ from isda_cds.conventions.fields import FIELDS, RARE_TERMS
 from isda_cds.conventions.indices import (
     INDICES,
     TIERS,
+    may_hold_an_index,
     named_region,
     standard_terms,
     surely_an_index,
@@ -168,18 +169,13 @@ def refuse_other_currency(name: str, written: Coded[str], own: Coded[str], statu
 # Standard terms.
 
 
-@lru_cache(maxsize=1 << 16)  # each block of a long table has the same names
-def _index_in(name: str) -> str:
-    return name if surely_an_index(name) else ""
-
-
 def indices_of(mapping: ColumnMapping, block: Block) -> Coded[str]:
     """Return each row's index: from its own column, or else a name or a ticker that can only be an index."""
     # pandas calls a column of row numbers "index".
     indices = mapping.coded(block, "index").map(lambda name: "" if name.isdigit() else name)
     for name in () if "index" in mapping.without else ("name", "ticker"):
-        if mapping.has(name) and any(map(_index_in, (names := mapping.coded(block, name)).levels)):
-            indices = indices.otherwise(names.map(_index_in))
+        if mapping.has(name) and may_hold_an_index((names := mapping.coded(block, name)).levels):
+            indices = indices.otherwise(names.map(lambda each: each if surely_an_index(each) else ""))
     return indices.compact() if any(indices.levels) else Coded.constant(len(block))
 
 
@@ -255,8 +251,10 @@ def implied_currencies(mapping: ColumnMapping, block: Block) -> Coded[str]:
     """Return each row's currency by its notional, its index, or a name such as ACME CDS EUR SR 5Y."""
     standard = indices_of(mapping, block).map(lambda name: standard_terms(name, is_index=True).currency)
     names = mapping.coded(block, "ticker").otherwise(mapping.coded(block, "name"))
-    in_names = names.map(lambda name: "".join(_CODE_IN_NAME.findall(name)[:1]))
-    return stated_currencies(mapping, block).otherwise(standard).otherwise(in_names)
+    implied = stated_currencies(mapping, block).otherwise(standard)
+    if not any(map("\n".join(names.levels).__contains__, CURRENCY_CODES)):  # which spares a look at each name
+        return implied
+    return implied.otherwise(names.map(lambda name: "".join(_CODE_IN_NAME.findall(name)[:1])))
 
 
 def complete(terms: RowTerms) -> None:

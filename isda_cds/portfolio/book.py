@@ -24,7 +24,7 @@ from isda_cds.pricing.risk import RISKS
 from isda_cds.report.display import first_failures, reasons_listed
 from isda_cds.report.progress import silent
 from isda_cds.tables.frames import TableSource, extended, names_beside
-from isda_cds.tables.table import Block, Cells, concatenate_each
+from isda_cds.tables.table import Block, Cells, concatenate
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -50,12 +50,12 @@ class BookTotals:
 
     def add(self, priced: PricedPositions, figures: Mapping[str, Floats], status: RowStatus) -> None:
         """`status` is the trades' own, with their missing risks added."""
-        is_priced, currencies = priced.status.ok, priced.reporting_currency.levels
-        codes = np.where(is_priced, priced.reporting_currency.codes, len(currencies))
-        weights = [None, *(priced.summand(name, figures[name]) for name in _TOTALS)]
-        sums = np.array([np.bincount(codes, each, len(currencies))[: len(currencies)] for each in weights])
-        for code in np.flatnonzero(sums[0]).tolist():
-            self._sums[currencies[code]] = self._sums.get(currencies[code], 0) + sums[:, code]
+        is_priced, currencies = priced.status.ok, priced.reporting_currency
+        summands = [is_priced, *(priced.summand(name, figures[name]) for name in _TOTALS)]
+        for currency in set(currencies.levels):
+            if (rows := is_priced & currencies.equals(currency)).any():
+                sums = np.array([(each if rows.all() else each[rows]).sum() for each in summands])
+                self._sums[currency] = self._sums.get(currency, 0) + sums
         self.rows += len(priced)
         if not status.ok.all():
             self._left_out["were skipped, as totals, remarks or ended trades"] += status.skipped.sum()
@@ -148,5 +148,6 @@ def price_book(
         pricing = Pricing(as_history(rates, options), negative_hazard, max_age_days, threads)
         market = read_market(curves, pricing, options)
         with open_positions(book, market, options, silent) as opened:
-            columns = concatenate_each(added for _, added in priced_blocks(opened, market))
+            blocks = [added for _, added in priced_blocks(opened, market)]
+            columns = {name: concatenate([added.pop(name) for added in blocks]) for name in list(blocks[0])}
             return extended(opened.mapping.table, columns)

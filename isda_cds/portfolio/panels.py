@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
@@ -15,6 +16,7 @@ from isda_cds._inputs.values import Range, read_numbers, read_switch, with_keywo
 from isda_cds._kernel.native import encode
 from isda_cds._limits import MAX_YEARS
 from isda_cds._types import (
+    Array,
     DateOrMany,
     Dates,
     Floats,
@@ -46,7 +48,7 @@ from isda_cds.report.display import counted
 from isda_cds.report.plots import plot_credit_curves, plot_returns
 from isda_cds.report.progress import Progress, progress_bar, stages
 from isda_cds.tables.frames import TableSource, new_table
-from isda_cds.tables.table import Cells, concatenate_each
+from isda_cds.tables.table import Cells, as_column, concatenate
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -75,6 +77,22 @@ class CurveTable:
         for start in range(0, size, step):
             yield self.columns(np.arange(start, min(start + step, size)))
             progress((start + step) / size)
+
+    def whole(self, progress: Progress) -> dict[str, Cells]:
+        """Return all rows. Joining the blocks afterwards would hold each figure twice."""
+        most, end = len(self._marks) * len(self._tenors), 0
+        parts: dict[str, list[Cells]] = defaultdict(list)
+        arrays: dict[str, Array] = {}
+        for block in self.blocks(progress):
+            for name, cells in block.items():
+                if isinstance(cells, np.ndarray):
+                    arrays.setdefault(name, np.empty(most, cells.dtype))[end : end + len(cells)] = cells
+                else:
+                    parts[name].append(cells)
+            end += len(as_column(block["survival"]))
+        return {
+            name: arrays[name][:end] if name in arrays else concatenate(parts.pop(name)) for name in block
+        }
 
     def columns(self, curves: Indices) -> dict[str, Cells]:
         """Bootstrap some curves, and return a row for each of them and each horizon."""
@@ -189,8 +207,7 @@ def curve_table(
         horizons = read_horizons("at", at, options.date_order)
         reading, solving = stages(show, 1, 1)
         marks = CurveTables(spreads, options, pricing.rates).read(reading)
-        blocks = CurveTable(marks, pricing, horizons, years).blocks(solving)
-        return new_table(tables_in(spreads)[0], concatenate_each(blocks))
+        return new_table(tables_in(spreads)[0], CurveTable(marks, pricing, horizons, years).whole(solving))
 
 
 def fail_with(status: RowStatus, rows: Indices, other: RowStatus, prefix: str, days: Dates) -> None:

@@ -50,6 +50,7 @@ if TYPE_CHECKING:
 TableSource: TypeAlias = Frame
 
 _FRAMES = {"pandas": ["DataFrame"], "polars": ["DataFrame", "LazyFrame"], "pyarrow": ["Table", "RecordBatch"]}
+_NUMBERS = ("integer", "floating", "mixed-integer-float")  # as pandas calls columns of Python's own
 # How each library names the types that are not numbers, text or dates. Such columns are only passed through.
 _UNREADABLE = re.compile(
     r"list|array|struct|map|binary|union|extension|complex|interval|duration|timedelta|^time(32|64|$)", re.I
@@ -191,6 +192,8 @@ def _pandas_column(series: pd.Series) -> Column:
         return ArrayColumn(series.dt.tz_localize(None).to_numpy())
     if isinstance(dtype, np.dtype) and dtype.kind in "iufM":
         return ArrayColumn(series.to_numpy())
+    if dtype == np.dtype(object) and pandas.api.types.infer_dtype(series) in _NUMBERS:
+        return ArrayColumn(series.to_numpy())
     if dtype.kind == "f":
         return ArrayColumn(series.to_numpy(f"f{dtype.itemsize}", na_value=np.nan))
     return _PandasColumn(series.name, series.array)
@@ -278,7 +281,7 @@ def as_utf8(text: str) -> str:
 
 def _of_one_type(cells: list[Cell]) -> tuple[Sequence[Cell], type]:
     """Return cells as a frame can hold them, and their type. Cells of mixed types become text."""
-    is_text = set(map(type, cells)) <= {str, type(None)}
+    is_text = all(issubclass(kind, str | None) for kind in set(map(type, cells)))
     if is_text and "".join(filter(None, cells)).isascii():  # type: ignore[arg-type]
         return cells, str
     if not is_text:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
@@ -275,12 +275,6 @@ def concatenate(parts: Sequence[Cells]) -> Column:
         return columns[0]
     shared = next(kind for kind in type(columns[0]).mro() if all(isinstance(its, kind) for its in columns))
     return cast(type[Column], shared).joined(columns)
-
-
-def concatenate_each(blocks: Iterable[Mapping[str, Cells]]) -> dict[str, Column]:
-    """Join blocks that have the same columns. Each column's parts are let go as soon as it is whole."""
-    held = list(map(dict, blocks))
-    return {name: concatenate([block.pop(name) for block in held]) for name in list(held[0])}
 
 
 def object_array(cells: Sequence[Cell]) -> Array:

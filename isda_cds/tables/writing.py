@@ -177,7 +177,7 @@ def write_lines(file: IO[bytes], columns: Sequence[Column], delimiter: str, guar
     """Write lines of CSV or TSV. Printing floats is most of a long book's time, so there Polars does it."""
     if sum(map(len, columns)) >= _POLARS_CELLS and not polars_would_hang():
         frame = polars().DataFrame({str(n): _csv_series(column, guard) for n, column in enumerate(columns)})
-        _write_through(file, partial(frame.write_csv, include_header=False, separator=delimiter))
+        _write_through(file, partial(frame.rechunk().write_csv, include_header=False, separator=delimiter))
         return
     needs_quotes = re.compile(f'["\r\n{delimiter}]').search
     for row in zip(*columns, strict=True):
