@@ -8,7 +8,7 @@ from isda_cds.cli import flags, output
 from isda_cds.cli.run import Run, print_json
 from isda_cds.conventions.fields import QUOTES
 from isda_cds.loaders.members import explain_members
-from isda_cds.portfolio.constituents import read_constituents
+from isda_cds.portfolio.curves import read_constituents
 from isda_cds.pricing.index import basis_scale, intrinsic
 from isda_cds.report.display import Columns, Screen, cell
 

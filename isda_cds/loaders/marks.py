@@ -347,7 +347,9 @@ def series_of(identity: Coded[Identity], days: Dates) -> Ints:
 def series_starts(identity: Coded[Identity], days: Dates) -> Ints:
     """Return the day from which each index's tenors count. NO_DAY for a single name."""
     starts = np.full(len(days), NO_DAY, np.int32)
-    identity = identity.compact() if len(days) < len(identity.levels) else identity
+    if len(days) < len(identity.levels):  # a few rows of a large table keep all its levels
+        codes, used = encode(np.asarray(identity.codes))
+        identity = Coded(codes, [identity.levels[code] for code in used.tolist()])
     for preset, rows in _indices(identity):
         series = series_of(identity.take(rows), days[rows])
         starts[rows] = np.where(series > 0, preset.first_day(series), NO_DAY)

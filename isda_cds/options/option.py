@@ -160,9 +160,8 @@ class Option(Terms, Shaped[Size]):
         fields["_expiry"] = code_days("expiry", expiry, faults, parse_date_or_tenor)
         fields["_right"] = read_codes("right", right, RIGHT, faults)
         fields["_position"] = read_codes("position", position, POSITION, faults)
-        fields["_strike"] = read_numbers(
-            field, strike, _STRIKE_PRICE if strike_bp is None else _STRIKE_BP, faults
-        )
+        allowed = _STRIKE_PRICE if strike_bp is None else _STRIKE_BP
+        fields["_strike"] = read_numbers(field, strike, allowed, faults)
         fields["_knocks_out"], fields["_strike_factor"] = float(not is_index), contract._factor
         if knock_out is not None:
             fields["_knocks_out"] = read_codes("knock_out", knock_out, YES_OR_NO, faults)
@@ -170,9 +169,8 @@ class Option(Terms, Shaped[Size]):
             fields["_strike_factor"] = read_numbers("strike_factor", strike_factor, FACTOR, faults)
         if loss is not None:
             fields["_loss"] = read_numbers("loss", loss, _LOSS, faults)
-        if contract._shape or not are_plain(
-            (expiry, right, strike, position, knock_out, strike_factor, loss)
-        ):
+        terms = expiry, right, strike, position, knock_out, strike_factor, loss
+        if contract._shape or not are_plain(terms):
             given = {"expiry": expiry, "right": right, "position": position, field: strike}
             fields["_series_index"] = contract._check_labels(given | of_name | of_index)
             fields["_shape"] = self._shape_with({})

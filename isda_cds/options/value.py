@@ -406,10 +406,8 @@ def _screen(priced: OptionValue[Any]) -> Screen:
     else:
         terms.append(("Knock-out", "yes" if option._knocks_out else "no"))
     if option._strike_factor != option.contract._factor:
-        terms += [
-            ("Factor when struck", f"{option._strike_factor:.10g}"),
-            ("Loss since", f"{option._loss:.10g}"),
-        ]
+        terms.append(("Factor when struck", f"{option._strike_factor:.10g}"))
+        terms.append(("Loss since", f"{option._loss:.10g}"))
     label = contract_label(trades) or ("Index" if option._is_index else "Single name")
     title = f"{label} option, {_FORMULAS['cdso' if option._is_index else option._formula]}"
     sections = {"Option": terms, "Market": market, "Result": amounts, "Risk": priced.risk()._lines()}

@@ -13,6 +13,7 @@ from isda_cds.curves.credit_quotes import Shock
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import Reason
 from isda_cds.loaders.cells import by_row
+from isda_cds.loaders.positions import Positions
 from isda_cds.portfolio.curves import CurveGroup
 from isda_cds.portfolio.holdings import Holdings
 from isda_cds.portfolio.pricer import MarketShock, Pricer, ShockedCurves
@@ -27,7 +28,7 @@ def price_bonds(holdings: Holdings, rows: Indices) -> Iterator[Bonds]:
     prices = holdings.positions.numbers("quote")
     has_price = ~np.isnan(prices[rows])
     for of_day, rates in holdings.each_day(rows[has_price]):
-        for is_alike, bonds in _alike(holdings, of_day):
+        for is_alike, bonds in bonds_alike(holdings.positions, of_day):
             some = of_day[is_alike]
             recovery = holdings.recovery[some]
             quoted = quote_bond(bonds, rates, clean_price=prices[some], recovery=recovery, errors="nan")
@@ -37,15 +38,14 @@ def price_bonds(holdings: Holdings, rows: Indices) -> Iterator[Bonds]:
         holdings.status.fail(rows[~has_price], Reason(text, "missing", "price"))
     elif not has_price.all():
         for group in holdings.build_curves(rows[~has_price]).each_day():
-            for is_alike, bonds in _alike(holdings, group.rows):
+            for is_alike, bonds in bonds_alike(holdings.positions, group.rows):
                 curves = group.take(is_alike)
                 rates, credit = cast(RateCurve, curves.rates), curves.credit[curves.curve]
                 yield Bonds(holdings, curves.rows, curves, value_bond(bonds, rates, credit, errors="nan"))
 
 
-def _alike(holdings: Holdings, rows: Indices) -> Iterator[tuple[Bools, Bond]]:
+def bonds_alike(positions: Positions, rows: Indices) -> Iterator[tuple[Bools, Bond]]:
     """Yield those of some rows that share a frequency and a day count, with their terms."""
-    positions = holdings.positions
     kinds = combinations(*(positions.coded(name).take(rows).compact() for name in ("frequency", "day_count")))
     maturity = by_row(positions.coded("maturity").take(rows).compact().map(str, "M8[D]"))
     coupon = positions.numbers("coupon_bp")[rows] / 1e4

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from isda_cds._inputs.arrays import distinct
-from isda_cds._inputs.coded import Coded, combinations
+from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import Fault
 from isda_cds._inputs.values import FACTOR, NOTIONAL, read_numbers, with_keywords
@@ -23,13 +23,13 @@ from isda_cds.loaders.matching import ranges
 from isda_cds.loaders.options import POSITION_KEYWORDS, ReadOptions, table_call
 from isda_cds.loaders.positions import PAID, Positions, deal_field
 from isda_cds.loaders.row_terms import maturity_dates, rolled
+from isda_cds.portfolio.bonds import bonds_alike
 from isda_cds.portfolio.curves import Pricing
 from isda_cds.portfolio.events import NO_FINAL_PRICE, NOTHING, CreditEvents, WriteDowns, without_events
 from isda_cds.portfolio.grouping import Groups, find_labels, group_labels, group_status, read_by, tidy
 from isda_cds.portfolio.holdings import Holdings
 from isda_cds.portfolio.market import Market, read_market, read_period
 from isda_cds.portfolio.valuation import ValuedBook, split_headings
-from isda_cds.pricing.bond import Bond
 from isda_cds.pricing.default import settle_default
 from isda_cds.pricing.trades import ResolvedTrades
 from isda_cds.report.display import clipped, counted
@@ -191,11 +191,8 @@ class Lives:
 
     def _bond_payments(self, rows: Indices) -> Iterator[Payments]:
         """Dates run back from the maturity and are not moved. A default on the day of a payment cancels it."""
-        kinds = combinations(*(self.positions.coded(name).take(rows) for name in ("frequency", "day_count")))
-        for code, (frequency, day_count) in enumerate(kinds.levels):
-            some = rows[kinds.codes == code]
-            matures, coupon = self.matures[some], self.positions.numbers("coupon_bp")[some] / 1e4
-            bonds = Bond(matures, coupon, frequency, day_count)
+        for is_alike, bonds in bonds_alike(self.positions, rows):
+            some, matures, coupon = rows[is_alike], self.matures[rows[is_alike]], bonds.coupon
             self.status.record(some, bonds._faults)
             months = 12 // bonds.frequency
             period = np.array([[self.start], [self.end]], "M8[M]")

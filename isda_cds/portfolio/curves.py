@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple, cast, get_args
 
@@ -13,16 +13,18 @@ from isda_cds._inputs.dates import code_days, parse_optional_day, to_dates
 from isda_cds._inputs.status import OK, RowStatus
 from isda_cds._inputs.values import choice, read_threads
 from isda_cds._kernel.native import NO_DAY, encode, first_rows
-from isda_cds._types import Bools, Dates, Floats, Indices, Ints, Many, NegativeHazard, Texts
+from isda_cds._types import Bools, Dates, Floats, Indices, Ints, Many, NegativeHazard
 from isda_cds.conventions.model import Model
 from isda_cds.curves.credit_quotes import CreditQuotes
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import DailyRates, RateHistory, Rates, RowRates, look_up, read_max_age
 from isda_cds.errors import CdsError, Reason
 from isda_cds.loaders.marks import NO_QUOTES, TENOR_RULE, Days, Marks
+from isda_cds.loaders.options import ReadOptions
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.quote import quote
 from isda_cds.pricing.risk import by_name
+from isda_cds.tables.frames import TableSource
 
 if TYPE_CHECKING:
     from isda_cds.curves.credit_curve import CreditCurve
@@ -164,7 +166,7 @@ def bootstrap_marks(marks: Marks, rates: RowRates, pricing: Pricing) -> tuple[Cr
     given |= replace(marks, quotes=quotes).by_keyword() | {"threads": pricing.threads}
     credit = bootstrap(negative_hazard=pricing.negative_hazard, model=pricing.model, **given)
     if credit._problems is not None:
-        status.fail_each(np.arange(len(marks)), as_reasons(credit.status, "no_solution"))
+        status.fail_each(np.arange(len(marks)), Coded(*encode(np.asarray(credit.status, object))))
     return credit, status
 
 
@@ -215,8 +217,25 @@ def as_spreads(marks: Marks, rates: DailyRates) -> Marks:
     return replace(marks, quoted_as=kinds, quotes=spread_bp)
 
 
-def as_reasons(statuses: Texts | Sequence[str], code: str) -> Coded[Reason]:
-    """Return a result's `status` as reasons. `code` is for those that are plain text."""
-    codes, texts = encode(np.asarray(statuses, object))
-    reasons = [Reason(text, getattr(text, "code", code), getattr(text, "field", "")) for text in texts]
-    return Coded(codes, [OK if each == OK else each for each in reasons])
+class Constituents(NamedTuple):
+    names: list[str]
+    rates: RateCurve
+    curves: CreditCurve[Many]
+    weights: Floats | None  # None for equal ones
+    defaulted: Bools
+
+
+def read_constituents(
+    source: TableSource, index: Contract, pricing: Pricing, options: ReadOptions
+) -> Constituents:
+    """Read and bootstrap an index's members. It needs all of them, so a living one that fails is an error."""
+    from isda_cds.loaders.members import read_members  # a book without members does without
+
+    members = read_members(source, options, index, pricing.rates)
+    marks = members.marks
+    day = marks.trade_date[~members.defaulted][0]
+    rates = pricing.rates.curve(day, str(index.currency), pricing.max_age_days)
+    curves, status = bootstrap_marks(marks, rates, pricing)
+    members.require_living(status)
+    names = [marks.label(row) for row in range(len(marks))]
+    return Constituents(names, rates, curves, members.weight, members.defaulted)

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from isda_cds._inputs.dates import spelt_period
 from isda_cds._inputs.status import RowStatus
 from isda_cds._inputs.values import COUPON, read_number, read_switch, with_keywords
 from isda_cds._kernel.native import first_rows
 from isda_cds._types import Bools, Floats, Frame, Indices, NegativeHazard, PathLike
 from isda_cds.conventions.fields import Field
-from isda_cds.conventions.model import read_period
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError
@@ -172,10 +172,8 @@ def _ladder(book: ValuedBook, of_part: Callable[[Pricer[Priced]], Ladder], progr
 
 def _length(tenor: str) -> tuple[float, str]:
     """Order a ladder's buckets: tenors by their length, then dates."""
-    if not tenor[:-1].isdigit():
-        return np.inf, tenor
-    months, days = read_period("tenor", tenor)
-    return months * 30.4375 + days, tenor
+    period = spelt_period(tenor)
+    return period.months * 30.4375 + period.days if period else np.inf, tenor
 
 
 def read_hedge_coupon(hedges: object, coupon_bp: object) -> float | None:

@@ -154,9 +154,8 @@ def open_positions(
             if market.day is None and len(marks.days):
                 _refuse_deal_dates(book.mapping, marks)
             if market.since is None and "trade_date" not in options.fill:
-                notes.note(
-                    f"each trade is valued on {market.day or 'its own date'}; --trade-date chooses a day"
-                )
+                day = market.day or "its own date"
+                notes.note(f"each trade is valued on {day}; --trade-date chooses a day")
         yield book
 
 

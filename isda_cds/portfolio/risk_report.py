@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from isda_cds.report.progress import Progress, stages
 from isda_cds.tables.frames import TableSource
 from isda_cds.tables.table import Cells, as_column, cell_text, concatenate
 
+Row: TypeAlias = dict[str, Any]
 LOSSES = ("value_at_risk", "expected_shortfall")
 _LEVEL, _TOTAL = "level", "TOTAL"
 _LARGEST, _MOST_SCENARIOS, _MOST_LINES = 10, 12, 25  # that are listed
@@ -53,25 +55,10 @@ _COLUMNS = ("net_notional", "market_value", "spread_dv01", "cs10", "ir_dv01", "j
 _TILES = ("net_notional", "gross_notional", "cs10", "ir_dv01", "recovery_risk", "vega", "correlation_risk")
 
 
-class Row(dict[str, Cell]):
-    """A row of one of our own tables, in which each column holds one type."""
-
-    def text(self, name: str) -> str:
-        return cell_text(self[name])
-
-    def figure(self, name: str) -> float:
-        value = self[name]
-        assert isinstance(value, (float, int))
-        return value
-
-    def count(self, name: str) -> int:
-        return int(self.figure(name))
-
-
 def rows_of(table: Mapping[str, Cells], currency: str = "") -> list[Row]:
     """Return a table's rows, or those of one currency."""
     columns = [as_column(cells).cells() for cells in table.values()]
-    rows = [Row(zip(table, row, strict=True)) for row in zip(*columns, strict=True)]
+    rows = [dict(zip(table, row, strict=True)) for row in zip(*columns, strict=True)]
     return [row for row in rows if currency in ("", row["currency"])]
 
 
@@ -146,11 +133,11 @@ class RiskReport:
         lines = self.book.failures(self.book.status)
         if len(rows := np.flatnonzero(self.exposures.lacks_risk)):
             lines.append(f"A total is empty: {self.exposures.missing_risk(rows)}")
-        failed_anyway = {row["currency"]: row.count(FAILED) for row in rows_of(self.totals)}
+        failed_anyway = {row["currency"]: row[FAILED] for row in rows_of(self.totals)}
         scenarios = [
-            f"{row['scenario']} ({row['currency']}) {row.text(STATUS).partition('; ')[0]}"
+            f"{row['scenario']} ({row['currency']}) {row[STATUS].partition('; ')[0]}"
             for row in rows_of(self.scenario_totals)
-            if row.count(FAILED) > failed_anyway[row["currency"]]
+            if row[FAILED] > failed_anyway[row["currency"]]
         ]
         if self.shocks is not None:
             remarks = zip(self.shocks.labels, self.shocks.remarks, strict=True)
@@ -166,7 +153,7 @@ class RiskReport:
             tables = " and ".join(Path(each).name for each in marks.source.split(" + "))
             lines = [f"trades are marked on the curves of {tables}"]
         lines += rates_in_words(book.rates_used) + book.market.fx_in_words(book.days_and_currencies())
-        if count := sum(row.count("floored") > 0 for row in rows_of(self.scenario_totals)):
+        if count := sum(row["floored"] > 0 for row in rows_of(self.scenario_totals)):
             lines.append(f"a negative hazard rate is floored at zero in {counted(count, 'scenario total')}")
         return lines + (_in_words(self.shocks) if self.shocks else [])
 
@@ -197,7 +184,7 @@ class RiskPage:
         """`inputs` are the paths of the files that were read, which the page gives without their folders."""
         self.report, self._paths = report, sorted((Path(each).expanduser() for each in inputs), reverse=True)
         self.totals = [row for row in rows_of(report.totals) if row["trades"]]
-        self.totals.sort(key=lambda row: -row.count("trades"))
+        self.totals.sort(key=lambda row: -row["trades"])
         self.is_one = len(self.totals) == 1
 
     def html(self) -> str:
@@ -209,7 +196,7 @@ class RiskPage:
         names, products = (report.exposures.table([label]) for label in (NAME, Label("product", "product")))
         by = [] if all(label.field == "name" for label in report.by) else [each.heading for each in report.by]
         has_products = len({row["product"] for row in rows_of(products) if row["trades"]}) > 1
-        charted = {total.text("currency"): total for total in self.totals if total.count("trades") > 1}
+        charted = {total["currency"]: total for total in self.totals if total["trades"] > 1}
         return render(
             "risk.html",
             page=self,
@@ -227,10 +214,10 @@ class RiskPage:
     def headlines(self) -> list[Figure]:
         """Return what the book is worth, and the ways in which it can lose most."""
         total, remarks = self.totals[0], {"market_value": "", "spread_dv01": "for 1 bp wider"}
-        remarks |= {"jump_to_default": total.text("worst_name")} if total["worst_name"] else {}
+        remarks |= {"jump_to_default": total["worst_name"]} if total["worst_name"] else {}
         for var in self.report.values_at_risk:
             remarks["value_at_risk"] = f"at {100 * var.confidence:g}%"
-        figures = [Figure(_TITLES[name], total.figure(name), remark) for name, remark in remarks.items()]
+        figures = [Figure(_TITLES[name], total[name], remark) for name, remark in remarks.items()]
         if scenarios := [each for each in self._scenarios(total) if not np.isnan(each.value)]:
             worst = min(scenarios, key=lambda each: each.value)
             figures.append(Figure("Worst scenario", worst.value, f"{worst.label[:60]} {worst.remark}"))
@@ -238,11 +225,11 @@ class RiskPage:
 
     def tiles(self) -> list[Figure]:
         total = self.totals[0]
-        return [Figure(_TITLES[name], total.figure(name)) for name in _TILES if name in total]
+        return [Figure(_TITLES[name], total[name]) for name in _TILES if name in total]
 
     def scenarios(self) -> Amounts | None:
         """List the scenarios in each currency. Of many, those that are worst in the first."""
-        columns = {total.text("currency"): self._scenarios(total) for total in self.totals}
+        columns = {total["currency"]: self._scenarios(total) for total in self.totals}
         rows, caption, lines = list(zip(*columns.values(), strict=True)), "Change in value", []
         if len(rows) > _MOST_SCENARIOS:
             caption += f"; the worst {_MOST_SCENARIOS} of {len(rows):,}"
@@ -254,16 +241,16 @@ class RiskPage:
 
     def _amounts(self, table: Mapping[str, Cells], by: Sequence[str]) -> Amounts | None:
         """List a table's groups. In several currencies, each line names its own."""
-        rows = [row for row in rows_of(table) if not np.isnan(row.figure("market_value"))]
+        rows = [row for row in rows_of(table) if not np.isnan(row["market_value"])]
         caption = f"In {self.totals[0]['currency']}" if self.is_one else "Each line is in its own currency"
         if len(rows) > _MOST_LINES:
-            rows.sort(key=lambda row: -abs(np.nan_to_num(row.figure("spread_dv01"))))
+            rows.sort(key=lambda row: -abs(np.nan_to_num(row["spread_dv01"])))
             caption += f"; the {_MOST_LINES} of {len(rows):,} groups with the largest spread DV01"
         names, lines = [name for name in _COLUMNS if name in table], []
         headings = by if self.is_one else [*by, "currency"]
         for row in rows[:_MOST_LINES]:
-            label = " / ".join(row.text(heading) or "(none)" for heading in headings)
-            lines.append(Line(label, [row.count("trades"), *map(row.figure, names)]))
+            label = " / ".join(cell_text(row[heading]) or "(none)" for heading in headings)
+            lines.append(Line(label, [row["trades"], *(row[name] for name in names)]))
         header = ["Trades", *(_TITLES[name] for name in names)]
         return Amounts(f"By {' and '.join(by) or 'currency'}", caption, header, lines) if lines else None
 
@@ -275,25 +262,25 @@ class RiskPage:
     def _scenarios(self, total: Row) -> list[Figure]:
         """Return a currency's changes. A remark counts the trades that have no solution in that scenario alone."""
         figures = []
-        for row in rows_of(self.report.scenario_totals, total.text("currency")):
-            lost = row.count(FAILED) - total.count(FAILED)
-            remark = f"without {counted(lost, total.text('currency') + ' trade')}" if lost else ""
-            figures.append(Figure(row.text("scenario"), row.figure("change"), remark))
+        for row in rows_of(self.report.scenario_totals, total["currency"]):
+            lost = row[FAILED] - total[FAILED]
+            remark = f"without {counted(lost, total['currency'] + ' trade')}" if lost else ""
+            figures.append(Figure(row["scenario"], row["change"], remark))
         return figures
 
     def _charts(self, total: Row, names: Sequence[Row]) -> list[Bars | Histogram]:
         def largest(figure: str) -> list[Figure]:
-            exposed = [row for row in names if abs(row.figure(figure)) >= HALF_A_CENT]
-            exposed.sort(key=lambda row: -abs(row.figure(figure)))
-            return [Figure(row.text("name") or "(no name)", row.figure(figure)) for row in exposed[:_LARGEST]]
+            exposed = [row for row in names if abs(row[figure]) >= HALF_A_CENT]
+            exposed.sort(key=lambda row: -abs(row[figure]))
+            return [Figure(row["name"] or "(no name)", row[figure]) for row in exposed[:_LARGEST]]
 
         def ladder(prefix: str) -> list[Figure]:
-            sizes = {name[len(prefix) :]: total.figure(name) for name in total if name.startswith(prefix)}
+            sizes = {name[len(prefix) :]: total[name] for name in total if name.startswith(prefix)}
             smallest = max(_NEGLIGIBLE * np.nansum(np.abs(list(sizes.values()))), HALF_A_CENT)
             return [Figure(tenor, size) for tenor, size in sizes.items() if not abs(size) < smallest]
 
         gain, by_default = f"Gain in {total['currency']}", largest("jump_to_default")
-        worst = Figure(total.text("worst_name"), total.figure("jump_to_default"))
+        worst = Figure(total["worst_name"] or "", total["jump_to_default"])
         if worst.value < min([0, *(bar.value for bar in by_default)]):
             by_default[-1:] = [worst]  # large gains must not push the worst loss off the page
         return [

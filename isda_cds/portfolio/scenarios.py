@@ -185,7 +185,6 @@ class BookShocks:
         parts = list(zip(book.parts, book.by_part(np.arange(len(self._of_links))), strict=True))
         revaluers = [part.revaluer(self._of_links[links]) for part, links in parts]
         rates = [curve for part in book.parts for curve in curves_of(part.rates) if curve]
-        rates = list({id(curve): curve for curve in rates}.values())
         for block in in_blocks(len(self.labels), len(book) + len(self._of_links) + moves, progress):
             shock, by_move = self._shock(block), Revaluation.none(block.stop - block.start, moves, moves)
             lacks_rates = _fits_no_curve(rates, shock.rate_shift_bp)

@@ -12,15 +12,14 @@ from isda_cds._types import Real
 from isda_cds.conventions.indices import read_index_name
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
-from isda_cds.errors import NoSolutionError
+from isda_cds.errors import InputError, NoSolutionError
 from isda_cds.loaders.cells import by_row
 from isda_cds.loaders.options import ReadOptions, flag
 from isda_cds.loaders.rows import Rows
 from isda_cds.loaders.tranche_quotes import MAX_TRANCHES, capital_structure, read_tranche_quotes
-from isda_cds.portfolio.constituents import read_constituents
-from isda_cds.portfolio.curves import Pricing
+from isda_cds.portfolio.curves import Constituents, Pricing, read_constituents
 from isda_cds.pricing.contract import Contract
-from isda_cds.pricing.index import WEIGHT_TOLERANCE, basis_scale
+from isda_cds.pricing.index import WEIGHT_TOLERANCE, basis_scale, read_weights
 from isda_cds.pricing.presets import index_contract
 from isda_cds.pricing.valuation import value
 from isda_cds.tables.frames import TableSource
@@ -30,6 +29,11 @@ from isda_cds.tranches.tranche import Tranche
 from isda_cds.tranches.value import TrancheValue, doubts, value_tranche
 
 _REALISED = ("realised_loss", "realised_recovery")
+_ROUNDING = 1e-4
+_ADVICE = (
+    "pass --realised-loss as a share of the original pool, and --realised-recovery too if the table leaves out "
+    "defaulted members. One of 125 names, settled at 25, adds 0.6% to the loss and 0.2% to the recovery"
+)
 
 
 class Index(NamedTuple):
@@ -47,6 +51,23 @@ class Index(NamedTuple):
     @property
     def coupon_bp(self) -> float:
         return float(np.asarray(self.contract().coupon_bp))
+
+    def realised(self, pool: Constituents) -> tuple[float, float]:
+        """Check the realised loss and recovery against the defaulted weight, which gives one from the other.
+
+        A defaulted member's recovery in the table may be an assumption, not its auction's price, so it is not used.
+        """
+        loss, recovery, is_living = self.realised_loss, self.realised_recovery, ~pool.defaulted
+        gone = 1 - float(is_living.mean() if pool.weights is None else pool.weights[is_living].sum())
+        gone = gone if gone > WEIGHT_TOLERANCE else 0.0
+        # Both may be given for a table that leaves out members that have defaulted.
+        total, is_missing = (loss or 0) + (recovery or 0), loss is None and recovery is None and gone > 0
+        fits = total <= gone + WEIGHT_TOLERANCE if None in (loss, recovery) else gone - _ROUNDING <= total < 1
+        if is_missing or not fits:
+            text = f"by the table {gone:.6%} has defaulted, but by the flags {total:.6%}; {_ADVICE}"
+            raise InputError(text, code="missing" if is_missing else "contradiction", field="realised_loss")
+        rest = max(gone - total, 0)
+        return rest if loss is None else loss, rest if recovery is None else recovery
 
 
 class TrancheRequest(NamedTuple):
@@ -76,16 +97,17 @@ class PricedTranches:
     def __init__(self, members: TableSource, index: Index, pricing: Pricing, options: ReadOptions) -> None:
         self._index, self.index_coupon_bp, self._notes = index, index.coupon_bp, options.notes
         pool = read_constituents(members, index.contract(), pricing, options)
-        self._left = left = pool.survivors(index.contract(), index.realised_loss, index.realised_recovery)
-        self.names, curves, shares = pool.names, pool.curves, left.weights / left.weights.sum()
+        self._realised = dict(zip(_REALISED, index.realised(pool), strict=True))
+        factor, self.names, curves = 1 - sum(self._realised.values()), pool.names, pool.curves
+        contract = index.contract().replace(factor=factor)
+        shares = read_weights(contract, curves, pool.weights, pool.defaulted)
         if index.quote:
-            scale = basis_scale(left.contract, pool.rates, curves, shares, **index.quote)
+            scale = basis_scale(contract, pool.rates, curves, shares, **index.quote)
             curves, self.epsilon = scale.curves, float(scale.epsilon)
-        self._pool, self._day = (pool.rates, curves, left.weights), pool.rates.trade_date
+        self._pool, self._day = (pool.rates, curves, shares * factor), pool.rates.trade_date
 
     def _tranche(self, attach: Real, detach: Real, coupon_bp: Real) -> Tranche:
-        realised = {name: getattr(self._left, name) for name in _REALISED}
-        return Tranche(self._index.contract(coupon_bp=coupon_bp), attach, detach, **realised)
+        return Tranche(self._index.contract(coupon_bp=coupon_bp), attach, detach, **self._realised)
 
     def price(self, request: TrancheRequest | None, quotes: TableSource | None, options: ReadOptions) -> None:
         """`options` are those of the quotes."""
@@ -120,9 +142,9 @@ class PricedTranches:
         for name, ours in {"trade_date": np.datetime64(day), "currency": index.contract().currency}.items():
             theirs = rows.coded(name)
             refuse(theirs.filled & ~theirs.equals(ours), name, f"its {name} is not the pool's, {ours}")
-        for name in _REALISED:
-            text = f"its {name} is not the pool's, {getattr(self._left, name):g}; pass {flag(name)}"
-            refuse(abs(rows.numbers(name) - getattr(self._left, name)) > WEIGHT_TOLERANCE, name, text)
+        for name, realised in self._realised.items():
+            text = f"its {name} is not the pool's, {realised:g}; pass {flag(name)}"
+            refuse(abs(rows.numbers(name) - realised) > WEIGHT_TOLERANCE, name, text)
 
         def maturity(**changes: object) -> object:
             return value(index.contract(**changes), RateCurve.flat(day, 0), CreditCurve.flat(day, 0)).maturity

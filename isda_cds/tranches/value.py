@@ -149,9 +149,8 @@ class TrancheValue(PoolValue[Size]):
             own.append(("Realised recovery", f"{self.tranche._realised_recovery:.10g}"))
             own.append(("Tranche factor", f"{self.factor:.10g}"))
         what = f"{strikes_label(self.attach, self.detach)} tranche"
-        return self._screen(
-            what, own, TrancheRisk(self, index_coupon_bp), _ARBITRAGE if self.arbitrage else ""
-        )
+        note = _ARBITRAGE if self.arbitrage else ""
+        return self._screen(what, own, TrancheRisk(self, index_coupon_bp), note)
 
 
 class BasketValue(PoolValue[Size]):
@@ -241,9 +240,8 @@ def value_tranche(
     pair = base_correlation
     if isinstance(pair, BaseCorrelations):
         pair = pair._at(tranche._attach), pair._at(tranche._detach)
-    if (
-        isinstance(pair, tuple) and len(pair) == 2
-    ):  # a list could as well hold one correlation for each tranche
+    # A list is no pair, since it could as well hold one correlation for each tranche.
+    if isinstance(pair, tuple) and len(pair) == 2:
         given = {"base_correlation at attach": pair[0], "base_correlation at detach": pair[1]}
     elif correlation is not None and not isinstance(correlation, BaseCorrelations):
         given = {"correlation": correlation}

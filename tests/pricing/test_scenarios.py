@@ -138,3 +138,17 @@ def test_a_moved_curve_is_floored_and_counted_unless_negative_rates_are_allowed(
     found = cds.scenarios(valued(0, asked), spread_shift_bp=[0, -80])
     assert found.principal[1] == pytest.approx(valued(-80, used).principal.sum())
     assert pickle.loads(pickle.dumps(found)).floored.tolist() == [0, count]
+
+
+def test_each_rate_shift_reaches_each_days_rates():
+    def quoted(shift_bp):
+        swaps = {"1Y": 0.03 + shift_bp / 1e4, "10Y": 0.04 + shift_bp / 1e4}
+        days = ["2026-05-06", "2026-05-01", "2026-05-07"]  # the second has no rates
+        rates = cds.RateHistory([cds.RateCurve.from_quotes(day, "USD", ois=swaps) for day in days[::2]])
+        return cds.quote(
+            cds.Contract(["5Y", "1Y", "7Y"], 100), rates, spread_bp=300, trade_date=days, errors="nan"
+        )
+
+    shifts_bp = [30, 0, -75]
+    expected = [np.nansum(quoted(each).principal) for each in shifts_bp]
+    assert cds.scenarios(quoted(0), rate_shift_bp=shifts_bp).principal == pytest.approx(expected, abs=1e-4)
