@@ -67,7 +67,7 @@ class Cds(Pricer[Figures[Many]]):
     @cached_property
     def _risks(self) -> dict[str, Real]:
         """The kernel finds all four in one pass."""
-        return self.result.risk().to_dict()
+        return dict(self.result.risk().to_dict())
 
     def _change_under(self, shock: Shock) -> Floats:
         return (self.result._points_under(shock) - self.result.points_upfront) * self.result._size / 100
