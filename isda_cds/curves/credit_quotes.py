@@ -367,6 +367,8 @@ class DistinctQuotes(NamedTuple):
 @functools.lru_cache(maxsize=128)  # for names that are solved one by one, and the bumps of a rate ladder
 def _segments(rates: Rates, terms: PillarTerms, fine: bool) -> tuple[Groups, Ints, Whole]:
     """Return the pillars' contracts, and the `ends` and `last_day` of their `Hazards`."""
+    if isinstance(rates, RateCurve) and not fine:
+        return terms.groups(rates), terms.days[:-1], int(terms.days[-1])
     days, today = terms.days, np.asarray(rates._day)[..., None]
     last_day = days.max(axis=-1, keepdims=True)
     if fine:
