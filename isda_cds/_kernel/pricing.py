@@ -159,10 +159,11 @@ class HazardNodes:
         """Return the protection leg for a loss of 1 and the risky annuity; row i is on curve name[i]."""
         shape = np.broadcast(group, name).shape
         protection, annuity = empty(shape, np.float64), empty(shape, np.float64)
-        fields = *_trades(groups, group, shape), ints(name, shape), pointer(protection), pointer(annuity)
-        structs = groups.struct, self.struct, new_struct("cds_valuations *", *fields)
-        slow = self.struct.segments > MANY_NODES
-        groups.run(lib.cds_value, *structs, rows=protection.size, threads=threads, slow=slow)
+        if rows := protection.size:  # a bump of a long rate leaves no trades to value
+            fields = *_trades(groups, group, shape), ints(name, shape), pointer(protection), pointer(annuity)
+            structs = groups.struct, self.struct, new_struct("cds_valuations *", *fields)
+            slow = self.struct.segments > MANY_NODES
+            groups.run(lib.cds_value, *structs, rows=rows, threads=threads, slow=slow)
         return protection, annuity
 
     def solve(
