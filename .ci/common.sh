@@ -21,7 +21,7 @@ step() { printf '\n== %s (at %d s)\n' "$*" "$SECONDS"; }
 
 # compile COMPILER [FLAG...]: every C file, with warnings as errors.
 compile() {
-    for source in csrc/*.c; do "$@" -O3 "${WARNINGS[@]}" -c "$source" -o "$scratch/object.o"; done
+    for source in csrc/*.c tests/kernel/smoke.c; do "$@" -Icsrc -O3 "${WARNINGS[@]}" -c "$source" -o "$scratch/object.o"; done
 }
 
 # new_environment PYTHON: make an empty $environment outside the checkout.

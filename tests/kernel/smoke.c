@@ -29,7 +29,7 @@ static void expect_near(double found, double wanted, double tolerance, const cha
     expect(fabs(found - wanted) <= tolerance, what);
 }
 
-static cds_one_quote alone(int32_t simd, const cds_groups *groups, int32_t group, double spread_bp, double coupon_bp,
+static cds_one_trade alone(int32_t simd, const cds_groups *groups, int32_t group, double spread_bp, double coupon_bp,
                            double recovery) {
     return cds_quote_one(simd, groups->curves[0], calendar, &standard, &model, maturities[group], CDS_NO_DAY,
                          CDS_SPREAD, spread_bp, coupon_bp, recovery, NAN);
@@ -54,7 +54,7 @@ static void check_quotes(int32_t simd, const cds_groups *groups, int recoveries_
     expect(!cds_quote(&task, groups, &(cds_quotes){upfronts, CDS_POINTS, back, NULL, NULL}), "quoting upfronts");
     expect(!cds_change_quotes(&task, &(cds_changes){spreads, {points, 1}, {&one, 0}, 1, 1, &groups, &wider}), "risks");
     for (int i = 0; i < ROWS; i += i < 40 ? 1 : 7) {
-        cds_one_quote plain = alone(CDS_SCALAR, groups, group[i], spread_bp[i], coupon_bp[i], recovery[i]);
+        cds_one_trade plain = alone(CDS_SCALAR, groups, group[i], spread_bp[i], coupon_bp[i], recovery[i]);
         double moved = alone(CDS_SCALAR, groups, group[i], 1.1 * spread_bp[i], coupon_bp[i], recovery[i]).converted;
         expect_near(points[i], plain.converted, 1e-10, "points");
         expect_near(hazard[i], plain.hazard, 1e-11, "hazard rate");
@@ -72,7 +72,7 @@ static void check_curves(int32_t simd, const cds_groups *groups) {
         group[i] = i % GROUPS;
         spread_bp[name[i]][group[i]] = (10 + 3 * name[i]) * (1 + 0.1 * group[i]);
     }
-    const cds_credit_curves curves = {NAMES, GROUPS, maturities, (double *)hazard};
+    const cds_credit_curves curves = {NAMES, GROUPS, maturities, (double *)hazard, 0, NULL};
     const cds_pillars pillars = {(double *)spread_bp, NULL, {&usual_recovery, 0}, 0, 0, status};
     const cds_valuations rows = {NAMES * GROUPS, group, name, protection, annuity};
     expect(!cds_bootstrap(&(cds_task){simd, 0, NAMES, NULL}, groups, &pillars, &curves), "bootstrap");
@@ -82,7 +82,7 @@ static void check_curves(int32_t simd, const cds_groups *groups) {
     for (int i = 0; i < NAMES; i++) {
         double plain[GROUPS];
         const cds_pillars own = {spread_bp[i], NULL, {&usual_recovery, 0}, 0, 0, status};
-        const cds_credit_curves curve = {1, GROUPS, maturities, plain};
+        const cds_credit_curves curve = {1, GROUPS, maturities, plain, 0, NULL};
         expect(!cds_bootstrap(&(cds_task){CDS_SCALAR, 0, 1, NULL}, groups, &own, &curve), "bootstrap of one name");
         for (int j = 0; j < GROUPS; j++) expect_near(hazard[i][j], plain[j], 1e-12, "curve");
     }
