@@ -34,6 +34,7 @@ from isda_cds.loaders.options import Notes, ReadOptions, flag
 from isda_cds.loaders.positions import names_another_product
 from isda_cds.loaders.quote_columns import CURVE_KINDS, QUOTED_SPREAD, Shape, header_tenor
 from isda_cds.loaders.rates import files_in, with_rates
+from isda_cds.loaders.row_terms import STANDARD_WORDS
 from isda_cds.loaders.rows import Rows
 from isda_cds.loaders.settle import TableReading, explain, open_table, settle
 from isda_cds.loaders.totals import NonTrades
@@ -47,14 +48,7 @@ _LOWEST_PRICE, _HIGHEST_PRICE = 70, 120  # of an index that trades on price
 _LOWEST_PRICE_ON_SPREAD = 85  # of one that trades on spread
 _SPREAD_WORDS = re.compile(r"(?i)spread|sprd|(?<![a-z])bps?\b")
 # Curves are built from standard contracts, so a row that has another value for one of these fails.
-_STANDARD = {
-    "product": "cds",
-    "frequency": "3M",
-    "day_count": "ACT/360",
-    "stub": "short_front",
-    "business_day": "following",
-    "pay_accrued": "True",
-}
+_STANDARD = {"product": "cds", **STANDARD_WORDS, "pay_accrued": "True"}
 SPREAD_FIELDS = {
     **fields("trade_date", *IDENTITY_FIELDS, "region", "description", "tenor", "maturity", "recovery"),
     "spread_bp": FIELDS["spread_bp"]._replace(

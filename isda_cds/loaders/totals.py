@@ -22,22 +22,9 @@ _PREFIXES = ("grand", "sub", "sous", "net", "gross", "running", "overall", "zwis
 _SURE = {"totalgeneral", "average", "avg", "mean", "median", "weightedaverage", "weightedavg", "wtdavg"}
 _SURE |= {prefix + word for prefix in _PREFIXES for word in TOTALS} | TOTALS - {"total", "sum"}
 _WHOLES = ("net", "gross", "all", "overall", "portfolio", "book", "aggregate")
-_LEGAL_FORMS = {
-    "s",
-    "sa",
-    "se",
-    "inc",
-    "plc",
-    "ltd",
-    "corp",
-    "co",
-    "ag",
-    "nv",
-    "bv",
-    "llc",
-    "energies",
-    "capital",
-}
+# Before one of these, Total is the company.
+_OF_THE_COMPANY = {"s", "sa", "se", "inc", "plc", "ltd", "corp", "co", "ag", "nv", "bv", "llc"}
+_OF_THE_COMPANY |= {"energies", "capital"}
 _MAY_BE_LABEL = re.compile("|".join((*TOTALS, *_WHOLES, "average", "avg", "mean", "median")))
 _REMARK = r"[*#(\[].*|.*: .*|(?:\S+ ){3}.*|(?:source|notes?|page|end of|confidential)\b.*|[0-9,]+ rows.*"
 # How strongly a label says that its row is a total. A row without a name is like one that is labelled Net.
@@ -52,7 +39,7 @@ def _label(cell: Cell) -> int:
     if "".join(words) in _SURE or {words[0], words[-1], "".join(words[:2])} & {"subtotal", "grandtotal"}:
         return _CERTAIN
     if words[0] in TOTALS or words[-1] in TOTALS:
-        return _NONE if words[0] in TOTALS and _LEGAL_FORMS.intersection(words) else _TOTAL
+        return _NONE if words[0] in TOTALS and _OF_THE_COMPANY.intersection(words) else _TOTAL
     is_whole = words[0] in _WHOLES and len(words) < 3 and cell not in ("ALL", "NET")  # which are tickers
     return _WHOLE if is_whole else _NONE
 

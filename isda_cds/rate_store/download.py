@@ -318,11 +318,8 @@ class FetchingRates(RateHistory):
 
     def _curve(self, day: int, currency: str, max_age_days: int) -> RateCurve:
         for earlier in range(day, day - max_age_days - 1, -1):
-            curve = (
-                self._at_hand._curve(earlier, currency, 0)
-                if earlier in self._days.get(currency, ())
-                else None
-            )
+            is_at_hand = earlier in self._days.get(currency, ())
+            curve = self._at_hand._curve(earlier, currency, 0) if is_at_hand else None
             if not curve or (curve._source and curve._source.caveat):
                 fetched = self._fetched(earlier, currency)
                 curve = curve if isinstance(fetched, str) else fetched

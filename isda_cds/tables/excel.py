@@ -124,9 +124,7 @@ class _Workbook:
 
     def __init__(self, file: IO[bytes], name: str) -> None:
         unpacked = sum(member.file_size for member in open_zip(file, name)[1])
-        limits.check(
-            name, unpacked, limits.MAX_WORKBOOK_BYTES, "bytes that a workbook unpacks to; save it as CSV"
-        )
+        limits.check(name, unpacked, limits.MAX_WORKBOOK_BYTES, "unpacked bytes; save it as CSV")
         reader = ExcelReader(file, read_only=True, keep_links=False)
         reader.read_manifest()
         reader.read_workbook()
@@ -155,9 +153,8 @@ class _Workbook:
             held = 0  # the bytes since the last element was yielded
             while chunk := xml.read(1 << 14):
                 parser.feed(chunk)
-                limits.check(
-                    self.name, held := held + len(chunk), limits.MAX_SHEET_ROW_BYTES, "bytes in a row"
-                )
+                held += len(chunk)
+                limits.check(self.name, held, limits.MAX_SHEET_ROW_BYTES, "bytes in a row")
                 for _, element in cast(Iterator[tuple[str, Element]], parser.read_events()):
                     if element.tag in tags:
                         yield element
@@ -170,9 +167,8 @@ class _Workbook:
         if int(style) not in self.book._date_formats:
             return with_format(number, self._formats[int(style)])
         try:
-            return _day_or_moment(
-                from_excel(number, self.book.epoch, int(style) in self.book._timedelta_formats)
-            )
+            is_duration = int(style) in self.book._timedelta_formats
+            return _day_or_moment(from_excel(number, self.book.epoch, is_duration))
         except (OverflowError, ValueError):
             return Unreadable(text, "which is shown as a date, but is outside the range of dates")
 
@@ -255,9 +251,8 @@ class _Sheet:
             if isinstance(cell, (int, float, Percent, Formatted)):
                 cell = Unreadable(str(cell), _MERGED)
             below = range(top + 1, min(bottom, end) + 1)
-            limits.check(
-                self.workbook.name, filled := filled + len(below), limits.MAX_SHEET_CELLS, "merged cells"
-            )
+            filled += len(below)
+            limits.check(self.workbook.name, filled, limits.MAX_SHEET_CELLS, "merged cells")
             for number in filter(records.__contains__, below):
                 _put(records[number], column, cell)
         return records

@@ -202,9 +202,7 @@ def _pandas_column(series: pd.Series) -> Column:
 def _pandas_columns(frame: pd.DataFrame) -> list[tuple[str, Column]]:
     """An index with a name counts as a column."""
     if frame.columns.nlevels > 1:
-        raise InputError(
-            "the frame's columns have several levels; flatten them, or stack() one into the rows"
-        )
+        raise InputError("the frame's columns have several levels; flatten them, or stack() one")
     named = list(frame.items())
     for level, name in enumerate(frame.index.names):
         if name is not None and name not in frame.columns:
@@ -304,9 +302,8 @@ def as_series(cells: Cells) -> pl.Series:
         levels = as_series(column.levels)
         return levels.new_from_index(0, len(column)) if len(levels) == 1 else levels.gather(column.codes)
     if isinstance(column, ArrayColumn) and column.values.dtype.kind not in "OU":
-        return pl.Series(
-            column.values, nan_to_null=column.values.dtype.kind == "f" and has_nan(column.values)
-        )
+        has_gaps = column.values.dtype.kind == "f" and has_nan(column.values)  # Polars looks more slowly
+        return pl.Series(column.values, nan_to_null=has_gaps)
     held, kind = _of_one_type(column.cells())
     return pl.Series(held, dtype={str: pl.String, float: pl.Float64, int: pl.Int64}.get(kind))
 
