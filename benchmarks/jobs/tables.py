@@ -96,6 +96,8 @@ def _command(command, suffix, output, make, size):
     written = call.column and arguments[-1]
 
     def run():
+        if written:  # as Polars frees its last copy before it writes, which spares the system fresh pages
+            Path(written).unlink(missing_ok=True)
         with open("printed", "w") as file, contextlib.redirect_stdout(file), contextlib.redirect_stderr(file):
             status = main(arguments)
         assert status in (0, command == "isda-cds reconcile"), Path("printed").read_text()

@@ -238,8 +238,10 @@ def standards(terms: RowTerms) -> Coded[_Standard]:
 
 
 def _column(rows: Coded[_Standard], name: str) -> Values:
-    is_number = name in ("coupon_bp", "recovery")
-    return by_row(rows.map(attrgetter(name), float)) if is_number else rows.map(attrgetter(name))
+    if name not in ("coupon_bp", "recovery"):
+        return rows.map(attrgetter(name))
+    values = rows.map(attrgetter(name), float)
+    return constant(rows.size, "bp", values.levels[0]) if len(values.levels) == 1 else by_row(values)
 
 
 def standard_values(name: str, mapping: ColumnMapping, block: Block) -> Values:

@@ -61,9 +61,8 @@ def _next_record(reader: _csv.Reader, name: str, row: int) -> list[str]:
 
 def _empty_rows(frame: pl.DataFrame) -> Indices:
     first = frame.to_series()
-    rows = (
-        ((first < "!") | (first > "~")).fill_null(True).arg_true().to_numpy().astype(np.intp)
-    )  # a quick sieve
+    may_be_blank = ((first < "!") | (first > "~")).fill_null(True)
+    rows = np.flatnonzero(may_be_blank.to_numpy())
     for series in frame.get_columns():
         if len(rows):
             rows = rows[~series.gather(rows).str.contains(r"[^\s\x1c-\x1f]").fill_null(False).to_numpy()]

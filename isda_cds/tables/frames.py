@@ -13,7 +13,7 @@ from dataclasses import replace
 from datetime import date, datetime, time
 from decimal import Decimal
 from functools import cached_property
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,7 +44,6 @@ if TYPE_CHECKING:
     import pandas as pd
     import polars as pl
     import pyarrow as pa
-    from typing_extensions import Self
 
 # A path, a frame of pandas, Polars or Arrow, a mapping of columns, or a list of mappings.
 TableSource: TypeAlias = Frame
@@ -90,12 +89,6 @@ class PolarsColumn(Column):
             return object_array([self._empty if level is None else level for level in levels]).take(codes)
         return np.asarray(self.filled().to_numpy(writable=True)) if self._is_text else super().objects()
 
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Column:
-        if len({part.series.dtype for part in parts}) > 1:
-            return super().joined(parts)
-        return PolarsColumn(polars().concat([part.series for part in parts], rechunk=False), parts[0]._empty)
-
     @cached_property
     def _typed(self) -> ArrayColumn:
         series = self.series
@@ -128,6 +121,8 @@ class PolarsColumn(Column):
         return joined if joined.count(0) == len(self) - 1 else None
 
     def _factorize(self) -> tuple[Ints, list[Cell]]:
+        if self._is_text and len(self) and self.series.eq_missing(first := self.series[0]).all():
+            return np.zeros(len(self), np.int32), [first]  # as a book's date and currency often are
         # With nulls, NumPy would hold whole numbers as floats, and a long identifier would lose digits.
         if self.array() is None or (self.series.dtype.is_integer() and self._typed.values.dtype.kind == "f"):
             return coded_text(self.series) or super()._factorize()
@@ -141,7 +136,7 @@ class _ArrowText(PolarsColumn):
         self._cells, self._empty, self._is_text = cells, None, True
 
     @cached_property
-    def series(self) -> pl.Series:  # type: ignore[override]
+    def series(self) -> pl.Series:
         return polars().Series(self._cells)
 
     def __len__(self) -> int:
@@ -167,7 +162,7 @@ class _PandasColumn(Column):
         return _PandasColumn(self._name, self._cells[rows])
 
     def cells(self) -> list[Cell]:
-        return list(np.where(self._cells.isna(), None, self._cells.to_numpy(object)).tolist())
+        return list(np.where(self._cells.isna(), np.array(None), self._cells.to_numpy(object)).tolist())
 
     def array(self) -> Array | None:
         return self._cells.to_numpy(np.float64, na_value=np.nan) if self._cells.dtype.kind in "iu" else None
@@ -217,6 +212,8 @@ def _arrow_column(name: str, cells: pa.Array | pa.ChunkedArray) -> Column:
         return column
     if str(cells.type).startswith(("decimal", "run_end")):  # of which Polars lacks some
         return ListColumn(cells.to_pylist())
+    if re.fullmatch(r"u?int\d+|double", str(cells.type)) and not cells.null_count:
+        return ArrayColumn(np.asarray(cells))
     is_text = str(cells.type) in ("string", "large_string")
     return _ArrowText(cells) if is_text else PolarsColumn(polars().Series(name, cells))
 
@@ -302,7 +299,9 @@ def as_series(cells: Cells) -> pl.Series:
         levels = as_series(column.levels)
         return levels.new_from_index(0, len(column)) if len(levels) == 1 else levels.gather(column.codes)
     if isinstance(column, ArrayColumn) and column.values.dtype.kind not in "OU":
-        has_gaps = column.values.dtype.kind == "f" and has_nan(column.values)  # Polars looks more slowly
+        has_gaps = column.values.dtype.kind == "f" and has_nan(
+            cast(Floats, column.values)
+        )  # quicker than Polars
         return pl.Series(column.values, nan_to_null=has_gaps)
     held, kind = _of_one_type(column.cells())
     return pl.Series(held, dtype={str: pl.String, float: pl.Float64, int: pl.Int64}.get(kind))
@@ -339,6 +338,13 @@ def new_table(source: TableSource, columns: Mapping[str, Cells]) -> Frame:
     return frame.lazy() if _is_lazy(source) else frame
 
 
+def _joined(parts: Sequence[Column]) -> Column:
+    held = [part for part in parts if isinstance(part, PolarsColumn)]
+    if len(held) < len(parts):
+        return concatenate(parts)
+    return PolarsColumn(polars().concat([part.series for part in held], rechunk=False), held[0]._empty)
+
+
 def extended(table: Table, added: Mapping[str, Cells]) -> Frame:
     """Return the caller's table with these columns at its right. A file must still be open."""
     frame, library = table.frame, library_of(table.frame)
@@ -353,7 +359,7 @@ def extended(table: Table, added: Mapping[str, Cells]) -> Frame:
         ours.index = frame.index  # as one object, so rows pair by position even where labels repeat
         return sys.modules["pandas"].concat([frame, ours], axis=1)
     theirs = zip(*(block.columns for block in table.blocks()), strict=True)
-    columns = [*(concatenate(parts).objects() for parts in theirs), *ours.values()]
+    columns = [*(_joined(parts).objects() for parts in theirs), *ours.values()]
     return dict(zip(unique_names([*table.header, *added]), columns, strict=True))
 
 

@@ -165,7 +165,7 @@ def read_json(text: Text, score: HeaderScore, wanted: str | None) -> Table:
     try:
         for rows in filter(None, _batches(text, score, wanted)):
             if not {list, dict}.isdisjoint(map(type, chain.from_iterable(map(dict.values, rows)))):
-                limits.check_nesting(text.name, rows, _inside)
+                limits.check_nesting(text.name, list[Json](rows), _inside)
                 rows = [_without_repeats(list(_members(row))) for row in rows]
             keys |= dict.fromkeys(chain.from_iterable(rows))
             numbers, count = range(count + 1, count + len(rows) + 1), count + len(rows)

@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 # A Parquet file goes on with a binary header, unlike a CSV file whose first column is PAR1.
 _COLUMNAR = re.compile(rb"PAR1[^ -~\t\r\n]|ARROW1\0\0|\xff\xff\xff\xff")
+_END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 _JSON = re.compile(r'\s*(?:\[\s*[\[{\]]|\{\s*["}])')  # not a title such as "[Confidential]"
 _BLOCK_ROWS = 131_072
 _BLOCK_CELLS = 4_000_000
@@ -80,6 +81,8 @@ def _read_columnar(file: IO[bytes], name: str, score: HeaderScore) -> Table:
     scan = {b"PAR1": pl.scan_parquet, b"ARRO": pl.scan_ipc}.get(peek(file))
     source = file if scan and isinstance(file, io.BufferedReader | io.BufferedRandom) else file.read()
     with _reading_with_polars(name):
+        if not scan and not cast(bytes, source).endswith(_END_OF_STREAM):  # else its last batches may be lost
+            raise ValueError("the Arrow stream has no end mark")
         frame = scan(source) if scan else pl.read_ipc_stream(source).lazy()
         schema = frame.collect_schema()
         limits.check_nesting(name, schema.dtypes(), _inner_types)  # Polars would overflow its stack

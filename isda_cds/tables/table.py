@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import cache, cached_property
 from itertools import compress, count, islice
-from typing import TYPE_CHECKING, Protocol, TypeAlias, cast, overload
+from typing import Protocol, TypeAlias, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,9 +21,6 @@ from isda_cds._inputs.coded import Coded
 from isda_cds._kernel.native import encode
 from isda_cds._types import Array, Bools, Cell, Floats, Frame, Indices, Ints, SheetValue
 from isda_cds.errors import InputError
-
-if TYPE_CHECKING:
-    from typing_extensions import Self
 
 EXCEL_EPOCH = date(1899, 12, 30)
 
@@ -112,10 +109,6 @@ class Column(ABC):
         """Return the cells as they are handed back to the user."""
         return object_array(self.cells())
 
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Column:
-        return ListColumn([cell for part in parts for cell in part.cells()])
-
     def joined_text(self) -> bytes | None:
         """Return a column that holds only text as UTF-8, with a zero byte between cells; else None."""
         cells = self.cells()
@@ -192,12 +185,6 @@ class ArrayColumn(Column):
         is_plain = self.values.dtype != object or {Formatted, Unreadable}.isdisjoint(map(type, self.values))
         return self.values if is_plain else object_array(list(map(plain_value, self.values)))
 
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Column:
-        if len({part.values.dtype for part in parts}) > 1:
-            return super().joined(parts)
-        return ArrayColumn(np.concatenate([part.values for part in parts]))
-
     def array(self) -> Array | None:
         return self._array
 
@@ -247,12 +234,6 @@ class CodedColumn(Column):
     def objects(self) -> Array:
         return ListColumn(self.levels).objects()[self.codes]
 
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Column:
-        starts = np.cumsum([0] + [len(part.levels) for part in parts[:-1]], dtype=np.int32)
-        codes = np.concatenate([part.codes + start for part, start in zip(parts, starts, strict=True)])
-        return CodedColumn([level for part in parts for level in part.levels], codes)
-
     def _factorize(self) -> tuple[Ints, list[Cell]]:
         used = np.bincount(self.codes, minlength=len(self.levels)) > 0
         merged, levels = factorize(list(compress(self.levels, used)))
@@ -273,8 +254,15 @@ def concatenate(parts: Sequence[Cells]) -> Column:
     columns = list(map(as_column, parts))
     if len(columns) == 1:
         return columns[0]
-    shared = next(kind for kind in type(columns[0]).mro() if all(isinstance(its, kind) for its in columns))
-    return cast(type[Column], shared).joined(columns)
+    arrays = [column.values for column in columns if isinstance(column, ArrayColumn)]
+    if len(arrays) == len(columns) and len({array.dtype for array in arrays}) == 1:
+        return ArrayColumn(np.concatenate(arrays))
+    coded = [column for column in columns if isinstance(column, CodedColumn)]
+    if coded and len(coded) == len(columns):
+        starts = np.cumsum([0] + [len(column.levels) for column in coded[:-1]], dtype=np.int32)
+        codes = np.concatenate([column.codes + start for column, start in zip(coded, starts, strict=True)])
+        return CodedColumn([level for column in coded for level in column.levels], codes)
+    return ListColumn([cell for column in columns for cell in column.cells()])
 
 
 def object_array(cells: Sequence[Cell]) -> Array:

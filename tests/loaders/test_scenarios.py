@@ -57,3 +57,8 @@ def test_stops(table, code, field):
     with pytest.raises(cds.InputError) as raised:
         read_scenarios(table, ReadOptions())
     assert (raised.value.code, raised.value.field) == (code, field)
+
+
+def test_a_stop_quotes_the_cell():
+    with pytest.raises(cds.InputError, match="column 'spread_shift_bp' has '10%'"):
+        read_scenarios({"scenario": ["A"], "spread_shift_bp": ["10%"]}, ReadOptions())

@@ -1,5 +1,6 @@
 import pytest
 
+from isda_cds import explain_table
 from isda_cds.conventions.fields import fields
 from isda_cds.errors import InputError
 from isda_cds.loaders.mapping import Default, Schema
@@ -59,3 +60,9 @@ def test_a_looser_alias_does_not_stand_in_for_a_column_that_cannot_be_read():
     table = {"Side": ["Buy"], "Spread": [90], "Recovery": [0.4], "Notional": ["5O0000"], "Size": [2_000_000]}
     assert questions(table) == [("ambiguous", "notional", "Notional")]
     assert read(table | {"Notional": [None]}, "notional") == [2_000_000]
+
+
+def test_only_a_column_of_such_dates_is_explained_with_their_order():
+    book = {"trade_date": ["06/24/2014"], "Term": ["5Y"], "coupon_bp": [100], "spread_bp": [160]}
+    units = {row.column: row.unit for row in explain_table(book).rows}
+    assert (units["trade_date"], units["Term"]) == ("mdy", "")

@@ -43,6 +43,15 @@ def test_a_pandas_frame_comes_back_with_its_index_and_columns(name):
     assert list(priced["cash_amount"]) == list(price_book(BOOK, HISTORY)["cash_amount"])
 
 
+@pytest.mark.parametrize("rows", [2, 70_000])  # long columns are in the kernel's own memory
+def test_each_added_column_is_the_user_s_to_change(rows):
+    book = {name: np.resize(BOOK[name].to_numpy(), rows) for name in BOOK}
+    added = [values for name, values in price_book(book, HISTORY).items() if name not in book]
+    for at, values in enumerate(added):
+        assert values.flags.writeable
+        assert not any(np.shares_memory(values, other) for other in [*added[:at], *book.values()])
+
+
 def test_missing_and_strange_cells_fail_only_their_rows():
     frame = pd.concat([DATED] * 3, ignore_index=True).astype({"spread_bp": "Float64", "side": object})
     frame.loc[2, "spread_bp"], frame.loc[3, "trade_date"], frame.loc[4, "spread_bp"] = pd.NA, pd.NaT, np.inf

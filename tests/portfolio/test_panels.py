@@ -59,6 +59,15 @@ def test_rows_that_contradict_each_other_across_blocks(change, words, monkeypatc
     assert (words in status[0], set(status[1:])) == (True, {"ok"})
 
 
+def test_a_table_of_curves_does_not_depend_on_its_blocks(monkeypatch):
+    panel = PANEL.assign(
+        **{"1Y": PANEL["1Y"].mask(PANEL.index == 1), "3Y": PANEL["3Y"].mask(PANEL.index == 2, -5)}
+    )
+    whole = cds.curve_table(panel, RATES)
+    monkeypatch.setattr("isda_cds.portfolio.panels._CELLS_PER_BLOCK", 8)
+    pd.testing.assert_frame_equal(cds.curve_table(panel, RATES), whole)
+
+
 def test_one_curve_that_cannot_be_read_so_far_spoils_no_other():
     panel = pd.DataFrame({"name": ["Steep", "Acme"], "date": DAYS[0], "1Y": [900, 40], "3Y": [250, 90]})
     found = cds.curve_table(panel, RATES, at=["3Y", "30Y"], negative_hazard="allow")

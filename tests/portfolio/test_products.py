@@ -107,6 +107,12 @@ def priced(book=BOOK, curves=CURVES, **keywords):
     return cds.price_book(book, RATES, curves=curves, trade_date=DAY, currency="USD", **keywords)
 
 
+def test_on_curves_a_trade_date_is_not_said_to_fill_gaps():
+    book = BOOK.assign(trade_date=DAY)
+    reading = cds.explain_table(book, RATES, curves=CURVES, trade_date=DAY, currency="USD")
+    assert not [note for note in reading.notes if "only fills" in note]
+
+
 def near(expected):
     return pytest.approx(expected, abs=0.01)
 

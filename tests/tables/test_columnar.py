@@ -1,6 +1,7 @@
 """Parquet and Arrow files, in and out."""
 
 import gzip
+import io
 from contextlib import suppress
 from datetime import date
 
@@ -125,11 +126,22 @@ def test_a_text_table_may_start_like_parquet(tmp_path):
 
 
 @given(st.sampled_from(list(WRITERS)), st.floats(0, 0.95))
-def test_a_file_that_is_cut_short_is_refused_or_has_no_rows(tmp_path_factory, writer, share):
+def test_a_file_that_is_cut_short_is_refused(tmp_path_factory, writer, share):
     folder = tmp_path_factory.getbasetemp()
     whole = saved(folder, COLUMNS, writer).read_bytes()
-    with suppress(InputError):
-        assert read(write(folder, whole[: int(share * len(whole))], "damaged"))["name"] == []
+    with pytest.raises(InputError):
+        read(write(folder, whole[: int(share * len(whole))], "damaged"))
+
+
+def test_a_stream_that_is_cut_between_its_batches_is_refused(tmp_path):
+    file, batch = io.BytesIO(), pa.record_batch(COLUMNS)
+    with pa.ipc.new_stream(file, batch.schema) as stream:
+        stream.write(batch)
+        first = file.getvalue()
+        stream.write(batch)
+    assert read(write(tmp_path, file.getvalue()))["name"] == 2 * COLUMNS["name"]
+    with pytest.raises(InputError, match="cut short"):
+        read(write(tmp_path, first))
 
 
 @pytest.mark.parametrize("name", ["out.parquet", "out.arrow"])

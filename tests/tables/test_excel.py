@@ -153,8 +153,9 @@ def test_all_sheets_are_stacked_by_header(tmp_path):
         ("</sheetData>", "", "not a readable .xlsx"),
         ("</sheetData>", "<a>" * 40_000 + "</a>" * 40_000 + "</sheetData>", "bytes in a row"),
         ("<v>", "<a/>" * 100_001 + "<v>", "bytes in a row"),
+        ("</row>", "<c/>" * 16_385 + "</row>", "limit of 16,384 columns"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_workbook_that_is_damaged_or_over_a_limit(tmp_path, monkeypatch, old, new, message):
     monkeypatch.setattr("isda_cds._limits.MAX_SHEET_ROWS", 1_000)
