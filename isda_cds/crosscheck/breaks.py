@@ -30,7 +30,11 @@ _WORDS = {cause.name: cause.heading for cause in CAUSES} | {
     "unchecked": "not compared",
     "skipped": "not a live trade",
 }
-_FAULTS = {"no_curve": "we have no usable credit curve for it", "no_rates": "we have no rates for it"}
+_FAULTS = {  # by a reason's code, or else by its field
+    "no_curve": "we have no usable credit curve for it",
+    "no_rates": "we have no rates for it",
+    "fx": "we have no exchange rate for it",
+}
 MOST_MATCHES = 100  # that a report shows in full
 
 
@@ -44,7 +48,10 @@ def for_the_other_party(reason: Reason) -> str:
     quotes_a_cell = reason.code == "invalid" and reason.startswith("column ") and "--" not in reason
     if quotes_a_cell or reason.code == "skipped":
         return reason
-    return _FAULTS.get(reason.code, f"its {figure_in_words(reason.field) or 'data'} is missing or unusable")
+    if (reason.code, reason.field) == ("contradiction", "value"):
+        return "the trade is in another currency"
+    usual = f"its {figure_in_words(reason.field) or 'data'} is missing or unusable"
+    return _FAULTS.get(reason.code) or _FAULTS.get(reason.field, usual)
 
 
 def summary(causes: Texts, noun: str, with_causes: bool = True) -> str:

@@ -87,7 +87,7 @@ def read_decimals(mapping: ColumnMapping, block: Block, name: str, theirs: Float
     """
     bound = mapping.columns[name][0]
     column = block.columns[bound.position]
-    is_scaled = SCALES[FIGURE_FIELDS[name].kind].get(bound.unit or "", 0) != 0
+    is_scaled = SCALES[mapping.schema.fields[name].kind].get(bound.unit or "", 0) != 0
     if column.array() is not None and not (is_scaled or mapping.vendor):  # plain floats need no parsing
         printed = _fewest_decimals(theirs)
     else:
@@ -232,6 +232,10 @@ def _unread_figures(mapping: ColumnMapping) -> Iterator[Reason]:
     """Ask about each column that may hold figures which would not be compared, since its rows could then match."""
     names = mapping.rivals.keys() & FIGURE_FIELDS.keys() - set(QUOTES)
     doubts = {bound.position: f"is a second {name}" for name in names for bound in mapping.rivals[name]}
+    if "upfront_paid" in mapping.columns and not (
+        mapping.has("cash_amount") or mapping.is_named("upfront_paid")
+    ):
+        doubts[mapping.column("upfront_paid").position] = "may be their cash_amount"
     for block in mapping.table.blocks(only=set(mapping.unknown)) if mapping.unknown else ():
         for position in mapping.unknown:  # the usual rule misses numbers among text such as TBC or 99 CR
             cells = [cell for cell in block.columns[position].distinct().levels if not has_no_value(cell)]

@@ -18,6 +18,7 @@ from isda_cds._inputs.status import OK, RowStatus, shown
 from isda_cds._inputs.values import with_keywords
 from isda_cds._kernel.native import encode, first_rows
 from isda_cds._types import Bools, Dates, Frame, Indices, Many, NegativeHazard, PathLike, Texts
+from isda_cds.conventions.vocabularies import DOLLAR, DOLLARS
 from isda_cds.crosscheck import statements
 from isda_cds.crosscheck.breaks import Breaks, for_the_other_party
 from isda_cds.crosscheck.cases import Case, Priced, Rows, TheirRates, on_quotes
@@ -82,6 +83,14 @@ def _sole_rows(keys: Indices, status: RowStatus, size: int) -> Indices:
     rows = np.full(size, NO_ROW, np.intp)
     rows[keys[status.ok]] = np.flatnonzero(status.ok)
     return np.where(np.bincount(keys[~status.skipped], minlength=size) == 1, rows, NO_ROW)
+
+
+def _skip_non_trades(theirs: Positions, is_ours: Bools) -> Positions:
+    """Skip their totals and remarks. A row with the ID of a trade of ours, such as TOTAL-5Y, is neither."""
+    status = RowStatus(len(theirs))
+    status.fail_each(~is_ours, theirs.coded("no_trade").take(~is_ours))
+    status.absorb(theirs.status)
+    return replace(theirs, status=status)
 
 
 def _our_ids(book: ValuedBook, on: str) -> Texts:
@@ -151,6 +160,7 @@ class Reconciliation:
             self._findings.append(f"the statement is dated {max(others)}, but our values are for {max(days)}")
 
         ours, our_rows = _as_valued(book), _sole_rows(our_keys, book.status, len(ids))
+        theirs = _skip_non_trades(theirs, is_ours=np.isin(their_keys, our_keys[~book.status.skipped]))
         theirs = self._in_own_currencies(ours, theirs, our_rows[their_keys])
         their_rows = _sole_rows(their_keys, theirs.status, len(ids))
         self._is_paired = (our_rows != NO_ROW) & (their_rows != NO_ROW)  # by key
@@ -170,31 +180,37 @@ class Reconciliation:
         if base and len(foreign := np.flatnonzero(theirs.status.ok & ~currency.equals(base))):
             columns = ours.take(partners[foreign]), values[foreign], rates[foreign]
             if written.equals(base)[foreign].all() or statements.is_in_base_currency(*columns):
-                written, stated = (each.only(~each.equals(base)) for each in (written, stated))
-                stated, decimals = stated.otherwise(currency), theirs.numbers("decimals") + np.log10(rates)
+                is_base = written.where(
+                    [each in ("", base, DOLLAR * (base in DOLLARS)) for each in written.levels]
+                )
+                written, rates = written.only(~is_base), np.where(is_base, rates, 1)
+                stated = stated.only(~stated.equals(base) & (partners != NO_ROW)).otherwise(currency)
+                decimals = theirs.numbers("decimals") + np.log10(rates)
                 theirs = with_fields(theirs, value=values / rates, decimals=decimals, currency=stated)
                 self._findings.append(f"their values are in {base}, and are shown in each trade's currency")
                 self._findings += book.market.fx_in_words(book.days_and_currencies())
         was_ok = theirs.status.ok
-        refuse_other_currency("value's currency", written, stated.otherwise(currency), theirs.status)
+        refuse_other_currency("value", written, stated.otherwise(currency), theirs.status)
         if (theirs.status.ok != was_ok).any():
             book.notes.warn(_ADVICE)
-        return theirs
+        return with_fields(theirs, currency=written.only(~written.equals(DOLLAR)).otherwise(stated))
 
     @np.errstate(all="ignore")
     def breaks(self, tolerance: Tolerance) -> Breaks:
         """Take out what the whole statement does differently, and find the cause of each difference that is left."""
         book, stated, size = self._book, statements.compared_figure(self._mapping), self._size
         values, decimals = self._theirs.numbers("value"), self._theirs.numbers("decimals")
-        allowed = tolerance.around(stated, values, decimals, size)
-        basis = statements.find_basis(stated, self._ours, self._theirs, allowed)
+        kind = stated.replace("clean_value", "market_value")  # as a tolerance names it
+        basis = statements.find_basis(
+            stated, self._ours, self._theirs, tolerance.around(kind, values, decimals, size)
+        )
         self._findings += basis.in_words(stated)
         self._figure = figure = basis.figure
         ours, theirs = self._ours.numbers(figure), values * basis.scale + 0.0  # no minus zero
         decimals = decimals - np.log10(abs(basis.scale))
-        allowed = tolerance.around(stated, theirs, decimals, size)
+        allowed = tolerance.around(kind, theirs, decimals, size)
         self._observed = Observed({figure: theirs}, {figure: allowed})
-        exact = Observed({figure: theirs}, {figure: Tolerance().around(stated, theirs, decimals, size)})
+        exact = Observed({figure: theirs}, {figure: Tolerance().around(kind, theirs, decimals, size)})
         self._table = table = {"trade_id": self._ids[self._rows], "name": by_row(self._ours.coded("label"))}
         figures, causes, details = (np.full(len(size), text, object) for text in (figure, "match", ""))
         table |= {"currency": by_row(self._ours.coded("currency")), "figure": figures, "ours": ours}
@@ -306,7 +322,9 @@ class Entry(NamedTuple):
 
     def __str__(self) -> str:
         amount = f"{self.currency} {cell(self.value, ',.2f')}".strip()
-        return f"{self.whose} row {self.row}: {amount if self.status == OK else for_the_other_party(self.status)}."
+        reason = "" if self.status == OK else for_the_other_party(self.status)
+        has_amount = not math.isnan(self.value) and self.status.code != "skipped"
+        return f"{self.whose} row {self.row}: {', but '.join(filter(None, [amount * has_amount, reason]))}."
 
 
 def _line_of(trade_id: str, figure: str, entries: list[Entry]) -> dict[str, object]:
@@ -323,9 +341,9 @@ def _line_of(trade_id: str, figure: str, entries: list[Entry]) -> dict[str, obje
     line: dict[str, Any] = {"trade_id": trade_id, "figure": figure}
     for label in ("name", "currency"):
         line[label] = next(filter(None, (getattr(each, label) for each in (*live, *entries))), "")
-    is_mixed = cause == "duplicate" and len({each.currency for each in live} - {""}) > 1
     for whose, side in {"ours": ours, "theirs": theirs}.items():
         values = [each.value for each in side if not math.isnan(each.value)]
+        is_mixed = any(each.currency not in ("", line["currency"]) for each in side)
         line[whose] = sum(values) if values and not is_mixed else math.nan
     # A trade that one side lacks is a difference of its whole value.
     difference = (line["theirs"] if theirs else 0) - (line["ours"] if ours else 0)

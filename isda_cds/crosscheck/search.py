@@ -186,11 +186,15 @@ class Search:
         case, observed = self._case[rows], self._observed[rows]
         for variant in variants:
             case = variant.apply(case) if isinstance(variant, Change) else case
-        ours: Lookup = Priced(case)
+        changes = [variant for variant in variants if isinstance(variant, Change)]
+        if len(changes) > 1 or observed.values.keys() & RISKS:  # risks are too slow to take for all the rows
+            ours: Lookup = Priced(case)
+        else:
+            ours = _of_rows(self._tried[changes[0]] if changes else self._base, rows)
         for variant in variants:
             ours = variant.over(ours, case) if isinstance(variant, Relabelling) else ours
         if (fit := observed.all_fit(ours)).any():
-            texts = in_words(variants, case[fit], lambda name: ours(name)[fit])
+            texts = in_words(variants, case[fit], _of_rows(ours, fit))
             figures = {name: observed.as_printed(name, ours(name))[fit] for name in observed.values}
             is_far_fetched = sum(isinstance(each, Change) for each in variants) > 1 and _is_small(variants)
             is_sure = self._evidence.windows[rows[fit]] > (_FAR_FETCHED if is_far_fetched else _DECISIVE)
@@ -216,7 +220,7 @@ class Search:
         if not len(rows := np.flatnonzero(is_doubted)):
             return
         case, theirs, lead = self._case[rows], observed[rows], self._lead
-        evidence = Evidence(case, theirs, lead, lambda name: self._base(name)[rows], self._rounding[rows])
+        evidence = Evidence(case, theirs, lead, _of_rows(self._base, rows), self._rounding[rows])
         # A cause with small effects competes with all the variants, and any other only with those of its kind.
         plain = [variant for variant in self._tried if not CAUSE_OF[variant].small_effects]
         is_chance = np.ones((2, len(self._case)), bool)
@@ -255,6 +259,10 @@ class Search:
             for each in np.flatnonzero(may_fit.any(axis=1)):
                 pair = sorted([variant, variants[partners[each]]], key=_RANK.__getitem__)
                 self._confirm(tuple(pair), rows[may_fit[each]])
+
+
+def _of_rows(figures: Lookup, rows: Indices | Bools) -> Lookup:
+    return lambda name: figures(name)[rows]
 
 
 def _is_small(variants: Iterable[Variant]) -> bool:

@@ -37,8 +37,9 @@ VALUES = {
         """market value local, local market value, mtm local, local mtm
         > market value, mkt value, mkt val, mv, mtm, mark to market, mtm value, npv, pv, present value, fair value,
         dirty value, dirty pv, dirty mtm, dirty market value
-        > valuation, value, clean value, clean pv, clean mtm, clean market value""",
+        > valuation, value""",
     ),
+    "clean_value": Field("amount", "clean pv, clean mtm, clean market value"),
     **fields("cash_amount", "principal"),
 }
 TERMS = ("currency", "side", "notional", "current_notional", "factor", "coupon_bp", "maturity", *RARE_TERMS)
@@ -46,8 +47,6 @@ PRODUCT_TERMS = ("expiry", "right", "strike", "attach", "detach")
 _READ = ("name", "trade_date", "recovery", *TERMS, *PRODUCT_TERMS)
 # The first field has a shared alias, so a Trade Date is the day of the deal.
 _FIELDS = fields("deal_date", *PRODUCT_TERMS, *STRIKES) | BOOK_FIELDS | VALUES
-
-
 _UNSTATED = {**STANDARD_WORDS, "pay_accrued": "True"}  # what an empty cell of ours means
 MEANINGS = {
     "market_value": "market values with accrued",
@@ -83,15 +82,18 @@ def compared_figure(found: ColumnMapping) -> str:
 
 
 def read_statement(mapping: ColumnMapping) -> Positions:
-    """Return what its rows say, with no defaults: terms, and a `value` with its `decimals` and `value_currency`."""
+    """Return what its rows say, with no defaults: terms, and a `value` with its `decimals` and `value_currency`.
+
+    `no_trade` says why a row looks like a total or a remark. Only the book can tell whether its ID is a trade's.
+    """
     figure, totals, parts = compared_figure(mapping), NonTrades(mapping), []
     for block in mapping.table.blocks():
-        status, faults = mapping.status(block), RowStatus(len(block))
+        status, faults, no_trade = mapping.status(block), RowStatus(len(block)), RowStatus(len(block))
         values, ids = mapping.numbers(block, figure, faults), mapping.coded(block, "trade_id")
         read = {name: mapping.read(block, name, faults if name in TERMS else None) for name in _READ}
         read["strike"] = np.fmax.reduce([mapping.numbers(block, name) for name in STRIKES])
         is_no_id = [not text or (not text[-1].isdigit() and bool(_label(text))) for text in ids.levels]
-        totals.skip(block, status, values, ids.where(is_no_id) | np.isnan(values))
+        totals.skip(block, no_trade, values, ids.where(is_no_id) | np.isnan(values))
         skip_ended(mapping, block, status)
         status.absorb(faults)
         status.fail(np.isnan(values), Reason("it has no value", "missing", "value"))
@@ -99,7 +101,7 @@ def read_statement(mapping: ColumnMapping) -> Positions:
         decimals = read_decimals(mapping, block, figure, values)
         decimals = decimals.clip(min(decimals.max(initial=-np.inf, where=filled(values)), 2))
         read |= {"trade_id": ids, "label": read["name"], "value": values, "decimals": decimals}
-        read["value_currency"] = mapping.written_currency(block, figure)
+        read |= {"value_currency": mapping.written_currency(block, figure), "no_trade": no_trade.column()}
         parts.append(Positions(read, status, block.rows))
     return Positions.joined(parts)
 
@@ -132,19 +134,25 @@ def _gaps(ours: Positions, theirs: Floats) -> dict[Basis, Floats]:
 def find_basis(stated: str, ours: Positions, theirs: Positions, allowed: Floats) -> Basis:
     """Return the basis that the rows support, starting from the stated figure.
 
-    Another basis wins if it brings most rows much closer, which works even if all their marks differ from ours.
-    It also wins if it accounts for most of the rows that match on any basis.
+    Another basis wins if most rows favour it, which works even if all their marks differ from ours. It also wins
+    if it accounts for most of the rows that match on any basis, unless more rows speak against it than for it.
     """
     rows = slice(None, None, len(theirs) // _MOST_ROWS + 1)
     gaps = _gaps(ours.take(rows), theirs.numbers("value")[rows])
     allowed, half_digit = allowed[rows], 0.5 * 10.0 ** -theirs.numbers("decimals")[rows]
     fits = {basis: gap <= np.maximum(allowed, half_digit * abs(basis.scale)) for basis, gap in gaps.items()}
+
+    def favouring(one: Basis, other: Basis) -> int:
+        return np.count_nonzero(~fits[other] & (fits[one] | (gaps[one] < _MUCH_CLOSER * gaps[other])))
+
     best, fits_any = Basis(stated, 1), np.any([*fits.values()], axis=0)
     for basis in sorted(gaps, key=lambda each: (abs(each.scale), -each.scale, each.figure != stated)):
         gained, decided = np.sum(fits[basis] & ~fits[best]), np.sum(fits_any & ~(fits[basis] & fits[best]))
-        closer = np.sum(~fits[best] & (gaps[basis] < _MUCH_CLOSER * gaps[best]))
-        is_most = closer >= _FEWEST_ROWS and 2 * closer > len(allowed)
-        if is_most or (gained >= max(_FEWEST_ROWS, _LEAST_SHARE * len(allowed)) and 3 * gained > 2 * decided):
+        explains_matches = (
+            gained >= max(_FEWEST_ROWS, _LEAST_SHARE * len(allowed)) and 3 * gained > 2 * decided
+        )
+        to_beat = favouring(best, basis) if explains_matches else max(len(allowed) / 2, _FEWEST_ROWS - 1)
+        if favouring(basis, best) > to_beat:
             best = basis
     return best
 

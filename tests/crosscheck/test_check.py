@@ -564,3 +564,12 @@ def test_the_report_does_not_follow_later_changes_to_the_frame():
     (row,) = report
     assert (row["trade"]["notional"], row["trade"]["quote"]) == (1e7, 160)
     assert row["figures"]["cash_amount"]["theirs"] == 286_069
+
+
+def test_an_upfront_paid_is_not_passed_over():
+    row = ALCOA | {"accrued": "-1,389", "Upfront Paid": "290,005"}
+    with pytest.raises(cds.InputError, match="'Upfront Paid' may be their cash_amount"):
+        one(row)
+    assert not one(row, columns={"cash_amount": "Upfront Paid"})["match"]
+    assert one(row, ignore=["Upfront Paid"])["match"]
+    assert one(row | {"cash_amount": "286,069"})["match"]

@@ -398,3 +398,45 @@ def test_a_value_that_has_no_exchange_rate_is_kept(fund):
     )
     row = against(book, {"MTM (USD)": dollars}, **IN_DOLLARS)[0].loc["T101"]
     assert (row["cause"], row["currency"], row["theirs"]) == ("only_theirs", "USD", dollars.iloc[0])
+
+
+def test_a_few_exact_mistakes_among_other_marks_are_no_convention():
+    values = quoted(spread_bp=BOOK["spread_bp"] + 0.05).market_value
+    for cause, wrong in {"side": -OURS.market_value, "market_value": OURS.cash_amount}.items():
+        theirs = (
+            np.r_[wrong[:2], values[2:]] if cause == "side" else np.r_[wrong[:2], OURS.market_value[2:] + 2]
+        )
+        result, said = reconciled(STATEMENT.assign(market_value=theirs.round(2)))
+        assert list(result["cause"][["007", "8"]]) == [cause] * 2 and not said
+
+
+def test_a_header_that_says_clean_is_believed():
+    def statement(values):
+        return BOOK[["trade_id"]].assign(**{"Clean MTM": values.round(2)})
+
+    wider = quoted(spread_bp=BOOK["spread_bp"] + 20)
+    result, _ = reconciled(statement(wider.principal * wider.market_value / wider.cash_amount))
+    implied = result["implied_spread_bp"][BOOK["trade_id"]]
+    assert list(implied) == pytest.approx(list(BOOK["spread_bp"] + 20), abs=1e-4)
+    assert causes(statement(OURS.market_value)[:1], BOOK[:1]) == {"007": "clean_for_cash"}
+
+
+def test_an_id_of_ours_that_looks_like_a_total_is_a_trade():
+    ids = ["007", "8", "TOTAL-5Y", "10", "11"]
+    statement = pd.concat([STATEMENT.assign(trade_id=ids), STATEMENT[:1].assign(trade_id="Total")])
+    assert causes(statement, BOOK.assign(trade_id=ids)) == {"Total": "skipped"}
+
+
+@pytest.mark.parametrize("sign", ["", "$", "USD "])
+def test_a_value_in_the_base_currency_is_never_labelled_with_another(sign):
+    rates = cds.RateHistory([cds.RateCurve.flat("2026-05-07", 0.04, currency="EUR")])
+    book = BOOK.assign(currency="EUR", trade_date="2026-05-07")
+    euros = cds.price_book(book, rates)["market_value"]
+    values = [f"{sign}{each:.2f}" for each in (*(1.25 * euros[:4]), 5000)]
+    values[3] = f"EUR {euros[3]:.2f}"
+    statement = pd.DataFrame({"trade_id": [*BOOK["trade_id"][:4], "X1"], "currency": "EUR", "MTM": values})
+    with pytest.warns(cds.InputWarning):
+        result = cds.reconcile(book, statement, rates, base_currency="USD", fx={"EURUSD": 1.25})
+    result = result.set_index("trade_id")
+    assert list(result.loc["X1", ["cause", "currency", "theirs"]]) == ["only_theirs", "USD", 5000]
+    assert set(result["cause"][BOOK["trade_id"][:4]]) == {"match"}
