@@ -133,7 +133,9 @@ def to_dates(days: Whole) -> datetime.date | Dates | None:
     """Return a `date` or datetime64 values; None or NaT for an absent day."""
     if not isinstance(days, np.ndarray) or not days.ndim:
         return None if days == NO_DAY else to_date(int(days))
-    return read_only(np.where(days == NO_DAY, _NAT, days.astype(np.int64)).view("datetime64[D]"))
+    numbers = days.astype(np.int64)
+    numbers[days == NO_DAY] = _NAT
+    return read_only(numbers.view("datetime64[D]"))
 
 
 def tenor_text(months: int) -> str:

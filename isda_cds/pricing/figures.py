@@ -81,12 +81,9 @@ class Priced(Result):
             return math.nan if self._faults else float(values)
         if self._faults:
             values = np.where(self._failed, np.nan, values)
-        # Only a view is locked, so that a book can hand the figure on without a copy.
-        return (
-            read_only(np.asarray(values)[...])
-            if np.shape(values) == shape
-            else np.broadcast_to(values, shape)
-        )
+        if np.shape(values) != shape:
+            return np.broadcast_to(values, shape)
+        return read_only(np.asarray(values)[...])  # a view, which a book can unlock and need not copy
 
     def _out_dates(self, days: Whole) -> datetime.date | Dates:
         if self._faults:

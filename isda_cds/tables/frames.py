@@ -20,7 +20,7 @@ from numpy.typing import ArrayLike
 
 from isda_cds._forks import polars
 from isda_cds._inputs.arrays import coded_text, has_nan
-from isda_cds._types import Array, Cell, Floats, Frame, Indices, Ints
+from isda_cds._types import Array, Bools, Cell, Floats, Frame, Indices, Ints
 from isda_cds.errors import InputError
 from isda_cds.tables.table import (
     ArrayColumn,
@@ -144,6 +144,9 @@ class _ArrowText(PolarsColumn):
 
     def array(self) -> None:
         return None
+
+    def blanks(self) -> Bools:
+        return self.distinct().equals(None)
 
     def _factorize(self) -> tuple[Ints, list[Cell]]:
         return coded_text(self._cells) or factorize(self._cells.to_pylist())
