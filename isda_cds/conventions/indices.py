@@ -116,7 +116,7 @@ INDICES = (
 
 def rolls_since_2026(days: Dates) -> Ints:
     """Return how many half-yearly rolls each day lies after that of 20 March 2026."""
-    months = (days - 19).astype("M8[M]") - np.datetime64("2026-03")
+    months = (days - np.timedelta64(19, "D")).astype("M8[M]") - np.datetime64("2026-03")
     return np.asarray(months.astype(np.int64) // 6, np.int32)
 
 

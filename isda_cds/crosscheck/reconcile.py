@@ -176,7 +176,7 @@ class Reconciliation:
         written, stated = theirs.coded("value_currency"), theirs.coded("currency")
         # A row that has no usable trade of ours stays in the base currency.
         rates, levels = np.append(book.fx_rate, 1)[partners], np.array([*book.currency.levels, base], object)
-        currency = Coded[str](np.append(book.currency.codes, len(levels) - 1)[partners], levels)
+        currency = Coded[str](np.append(book.currency.codes, [len(levels) - 1])[partners], levels)
         if base and len(foreign := np.flatnonzero(theirs.status.ok & ~currency.equals(base))):
             columns = ours.take(partners[foreign]), values[foreign], rates[foreign]
             if written.equals(base)[foreign].all() or statements.is_in_base_currency(*columns):

@@ -112,7 +112,7 @@ class Hazards(NamedTuple):
     def cut_at(self, days: Ints) -> "Hazards":
         """Return one day's curves with their segments split at some more days."""
         ends = np.union1d(self.ends, days).astype(np.int32)
-        segment = np.append(np.searchsorted(self.ends, ends), len(self.ends))
+        segment = np.append(np.searchsorted(self.ends, ends), [len(self.ends)])
         return self._replace(ends=ends, rates=np.ascontiguousarray(self.rates[..., segment]))
 
 

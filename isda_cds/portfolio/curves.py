@@ -117,7 +117,9 @@ def rates_by_row(pricing: Pricing, status: RowStatus, currency: Coded[str], date
     has_none = currency.where([not each for each in currency.levels])
     status.fail(has_none, Reason("the row has no currency", "missing", "currency"))
     status.fail(np.isnat(dates), Reason("the row has no trade_date", "missing", "trade_date"))
-    days = code_days("trade_date", np.where(status.ok, dates, np.datetime64("NaT")), [], parse_optional_day)
+    days = code_days(
+        "trade_date", np.where(status.ok, dates, np.datetime64("NaT", "D")), [], parse_optional_day
+    )
     rates, errors = look_up(pricing.rates, days, currency, pricing.max_age_days, CdsError)
     reasons = [Reason(error, "no_rates", "trade_date") if error else OK for error in errors]
     status.fail_each(np.arange(len(status)), Coded(rates.codes, reasons))
@@ -185,7 +187,7 @@ def _pillars(marks: Marks, dates: Days, status: RowStatus) -> tuple[Coded[Ints],
     for at in np.flatnonzero(is_bad.any(axis=0)):
         reason = Reason(f"{marks.tenors[at]}: {TENOR_RULE}", "invalid", "tenor")
         status.fail(is_bad[level, at] & is_quoted[:, at], reason)
-    ends = np.where(is_used, ends, np.datetime64("NaT"))
+    ends = np.where(is_used, ends, np.datetime64("NaT", "D"))
     counts = np.count_nonzero(~np.isnat(ends), axis=1)
     status.fail((counts == 0)[level], NO_QUOTES)
     column = ends.argsort(kind="stable")[:, : max(counts.max(), 1)]  # NaT comes last
@@ -199,7 +201,7 @@ def _pillars(marks: Marks, dates: Days, status: RowStatus) -> tuple[Coded[Ints],
         rows = np.flatnonzero(is_repeated[level])
         status.fail(rows[abs(quotes[rows, at] - quotes[rows, at + 1]) > 0], _TWO_QUOTES)
         quotes[rows, at] = np.fmax(quotes[rows, at], quotes[rows, at + 1])
-        ends[is_repeated, at + 1] = np.datetime64("NaT")
+        ends[is_repeated, at + 1] = np.datetime64("NaT", "D")
     return Coded(level, np.where(np.isnat(ends), NO_DAY, ends.view(np.int64)).astype(np.int32)), quotes
 
 

@@ -101,7 +101,7 @@ class CreditEvents:
             if reason is not OK:
                 members.refuse(members.marks.codes == code, reason, reason.code, "name")
         event = self.events.find(names)[members.marks.codes]
-        return event, np.append(self.events.event_date, np.datetime64("NaT"))[event]
+        return event, np.append(self.events.event_date, np.datetime64("NaT", "D"))[event]
 
     def _index_hits(self, identity: Coded[Identity]) -> Iterator[tuple[Array, ...]]:
         members = self._members

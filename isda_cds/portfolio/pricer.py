@@ -202,7 +202,7 @@ class Pricer(ABC, Generic[R]):
     def _dates(self, days: object) -> Dates:
         """Return a date for each trade, with NaT for those that have failed."""
         is_failed = np.broadcast_to(self.result._failed, self.rows.shape)
-        return np.where(is_failed, np.datetime64("NaT"), np.asarray(days, "M8[D]"))
+        return np.where(is_failed, np.datetime64("NaT", "D"), np.asarray(days, "M8[D]"))
 
     def _flat_shock(self, shock: MarketShock, move: Indices) -> Shock:
         """Return the move of each trade's own quote, by scenario and trade."""

@@ -275,7 +275,7 @@ class MemberHazards(NamedTuple):
     def _times(self, tenors: IndexTenors, epsilon: Floats) -> Hazards:
         """Multiply the hazard rates by a factor for each market and tenor."""
         ends, rates = self.hazards.ends, self.hazards.rates
-        tenor = np.searchsorted(tenors.maturity[:-1], np.append(ends, LAST_DAY))
+        tenor = np.searchsorted(tenors.maturity[:-1], np.append(ends, [LAST_DAY]))
         scaled = rates.reshape(len(epsilon), -1, len(tenor)) * epsilon.take(tenor, axis=1)[:, None]
         return self.hazards._replace(rates=scaled.reshape(rates.shape))
 

@@ -91,7 +91,7 @@ class Tranche(Terms, Shaped[Size]):
         with np.errstate(all="ignore"):
             width, surviving = high - low, 1 - loss - recovery
             # Losses eat the pool from below, and recoveries write it down from above.
-            lower, upper = (np.clip(strike - loss, 0, surviving) for strike in (low, high))
+            lower, upper = (np.minimum(np.maximum(strike - loss, 0), surviving) for strike in (low, high))
             why = "is {:.12g}; it must be above attach, which is {:.12g}"
             report(faults, Fault("detach", width < NOTHING, why, (high, low)))
             why = (

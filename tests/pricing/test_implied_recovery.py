@@ -22,7 +22,7 @@ def test_the_recovery_of_a_quote_comes_back(terms):
 def test_an_answer_always_gives_the_upfront():
     """Days from maturity and at distressed spreads, the upfront is not monotonic in the recovery."""
     rng = np.random.default_rng(1)
-    maturity = np.datetime64("2026-05-07") + rng.integers(1, 10, 2000)
+    maturity = np.datetime64("2026-05-07") + rng.integers(1, 10, 2000).astype("m8[D]")
     step_in_days = rng.integers(0, 4, 2000)
     contract = cds.Contract(maturity, 500, step_in_days=step_in_days)
     given = {"spread_bp": rng.uniform(2000, 60_000, 2000), "errors": "nan"}

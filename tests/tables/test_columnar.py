@@ -27,7 +27,7 @@ COLUMNS = {
 }
 WRITERS = {
     "Arrow's Parquet": lambda table, path: pq.write_table(table, path, row_group_size=2),
-    "Polars' Parquet": lambda table, path: pl.from_arrow(table).write_parquet(path),
+    "Polars' Parquet": lambda table, path: pl.from_arrow(table).write_parquet(path, statistics=False),
     "Polars' Arrow": lambda table, path: pl.from_arrow(table).write_ipc(path, compression="zstd"),
     "Polars' stream": lambda table, path: pl.from_arrow(table).write_ipc_stream(path),
 }
