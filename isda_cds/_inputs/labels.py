@@ -3,7 +3,8 @@
 import functools
 import numbers
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +33,18 @@ def labels_of(table: object, axis: int, beside: object = None) -> Frame:
         return None
     shares_rows = hasattr(beside, "iloc") and labels_of(beside, 0).equals(labels)
     return None if shares_rows and labels.dtype.kind in "iu" else labels
+
+
+def along_lists(labelled: Labelled, inputs: Mapping[str, Any]) -> Labelled:
+    """Return the labels that a flat list broadcasts along: a Series' index, or a frame's columns."""
+    columns = labelled.columns
+    if columns is None or len(columns) == 1:
+        return labelled
+    for field, value in () if columns.equals(labelled.labels) else inputs.items():
+        if value is labelled.labels or (field in labelled.fields and np.ndim(value) == 1):
+            why = "has a frame's row labels, but would pair with its columns; pass .to_numpy()[:, None]"
+            raise InputError.about(field, why)
+    return labelled._replace(labels=columns)
 
 
 def names_in(labelled: Labelled | None) -> Texts | None:

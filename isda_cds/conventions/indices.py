@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isda_cds._inputs.arrays import distinct
+from isda_cds._inputs.arrays import Unusable, distinct
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import TENOR, parse_day, parse_months, read_day, read_days, to_date
 from isda_cds._inputs.status import shown
@@ -20,7 +20,7 @@ from isda_cds._inputs.values import read_count
 from isda_cds._kernel.native import NO_DAY, add_months
 from isda_cds._types import Dates, Ints, Text, Whole
 from isda_cds.conventions.currencies import WITH_TOKYO
-from isda_cds.conventions.schedules import STANDARD, Convention, roll_maturity
+from isda_cds.conventions.schedules import PRE_2009, STANDARD, TEXTBOOK, Convention, roll_maturity
 from isda_cds.errors import InputError
 
 # The first few series did not keep to June and December. Later ones than the last are not assumed to.
@@ -112,6 +112,9 @@ INDICES = (
     IndexPreset("iTraxx Asia ex-Japan", "USD", 100, 0.40, _ASIA, region=ASIA),
     IndexPreset("iTraxx Australia", "USD", 100, 0.40, "Aus", region=ASIA),
 )
+# By the names that a curve's `quotes` store. An index's differs from the standard one only in its roll.
+CONVENTIONS = {repr(each): each for each in (STANDARD, PRE_2009, TEXTBOOK)}
+CONVENTIONS |= {preset.name: preset.convention for preset in INDICES}
 
 
 def rolls_since_2026(days: Dates) -> Ints:
@@ -190,11 +193,12 @@ class IndexName(NamedTuple):
     def maturity(self, term: int) -> int:
         """Turn a tenor into this series' maturity. A date stays as it is, and so does a tenor on the run."""
         if term >= TENOR and self.tenor and read_tenor_months(self.tenor) != term - TENOR:
-            raise InputError(f"name has another tenor; give maturity={self.tenor!r}", field="maturity")
+            raise Unusable(f"is not the tenor in the index's name; give {self.tenor!r}")
         if term < TENOR or self.series is None:
             return term
         if not FIRST_SERIES <= self.series <= LAST_SERIES:
-            raise InputError.about("name", f"has the unknown series {self.series}; give maturity as a date")
+            unknown = f"the name is read as {self.preset.name}, whose series {self.series} is unknown"
+            raise Unusable(f"is a tenor, but {unknown}; give a date, or another name")
         return int(self.preset.maturity(self.series, term - TENOR))
 
     def earliest(self, term: int, takes_coupon: bool) -> int:
@@ -205,7 +209,7 @@ class IndexName(NamedTuple):
         if self.series:
             return int(preset.first_day(self.series))
         if NO_DAY < term < preset.maturity(known_from, 36):  # no index has a shorter tenor than 3Y
-            raise InputError.about("maturity", f"is before that of series {known_from}; give coupon_bp")
+            raise Unusable(f"is before that of series {known_from}; give coupon_bp")
         return int(preset.first_day(known_from if takes_coupon else FIRST_SERIES)) + preset.roll_delay_days
 
 
@@ -278,6 +282,23 @@ class StandardTerms:
     recovery: float | None = None
     calendar: str | None = None
     region: Region | None = None
+
+    def outdated_by(self, new: "StandardTerms") -> set[str]:
+        """Return the terms of a contract that no longer hold once it has the name of the index `new`."""
+        if new.index is None:
+            return set()
+        terms = {
+            name
+            for name in ("coupon_bp", "currency", "recovery")
+            if getattr(self, name) != getattr(new, name)
+        }
+        if self.region == JAPAN != new.region:
+            terms.add("calendar")
+        if old := self.index:
+            is_other_series = old.series and new.index.series not in (None, old.series)
+            if old.preset != new.index.preset or is_other_series:
+                terms |= {"factor", "maturity"} if old.series else {"factor"}
+        return terms
 
 
 def standard_terms(

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from isda_cds._frozen import read_only
 from isda_cds._inputs import values
-from isda_cds._inputs.arrays import as_array, common_shape, is_missing, parse_each, shared_index
+from isda_cds._inputs.arrays import Labelled, as_array, common_shape, is_missing, parse_each, shared_index
 from isda_cds._inputs.coded import Coded, combine
 from isda_cds._inputs.dates import code_days, parse_optional_day, read_days
 from isda_cds._inputs.labels import check_dates, check_names, check_row_dates, labels_of, names_in
@@ -39,8 +39,9 @@ from isda_cds._types import (
     TextOrMany,
     Whole,
 )
+from isda_cds.conventions.indices import CONVENTIONS
 from isda_cds.conventions.model import Model, read_model
-from isda_cds.conventions.schedules import PRE_2009, STANDARD, TEXTBOOK, Convention, read_convention
+from isda_cds.conventions.schedules import STANDARD, Convention, read_convention
 from isda_cds.conventions.terms import NO_OWN_TERMS, SCHEDULE_TERMS, ScheduleOfMany, read_own_terms
 from isda_cds.curves.credit_curve import ASSUMED_RECOVERY, AnyRates, CreditCurve, per_name
 from isda_cds.curves.credit_quotes import USUAL_SMOOTHING, CreditQuotes, Failures, Interpolation
@@ -83,7 +84,6 @@ if TYPE_CHECKING:
 _KINDS = ("spread_bp", "quoted_spread_bp", "points_upfront", "price")
 _SMOOTHING = Range(1e-9, 1e9, "it is a positive weight from 1e-9 to 1e9, such as 0.001")
 _NEGATIVE_HAZARDS, _INTERPOLATIONS = get_args(NegativeHazard), get_args(Interpolation)
-_CONVENTIONS = {repr(each): each for each in (STANDARD, PRE_2009, TEXTBOOK)}
 
 
 @overload
@@ -162,6 +162,7 @@ def bootstrap(
     field = next(iter(given))
     table, recoveries = per_name(field, table, recovery, row_faults)
     shape, coupons = table.shape, _read_coupons(coupon_bp, tuple(given), table, kind, quote_faults)
+    fixed = None if fixed_recovery is None else _read_fixed_recovery(fixed_recovery, shape[:-1], row_faults)
     by_row: dict[str, object] = {"trade_date": trade_date, "currency": currency, "names": names}
     by_row |= {"recovery": recovery, "fixed_recovery": fixed_recovery}
     labels, index = _read_labels({**given, "coupon_bp": coupon_bp}, by_row, pillars, shape)
@@ -184,7 +185,7 @@ def bootstrap(
         pillars.terms,
         spread_bp=table,  # points and prices hold its place until they are converted
         recovery=recoveries,
-        fixed_recovery=_read_fixed_recovery(fixed_recovery, failures.shape),
+        fixed_recovery=fixed,
         coupon_bp=None if coupons is None else pillars.sorted(coupons),
         as_given=None if coupons is None else table,
         quoted_as=tuple(given),
@@ -205,7 +206,7 @@ def bootstrap(
 def _read_rules(convention: Any, model: Any) -> tuple[Convention, Model]:
     """Read a convention or its name, and a model or a dict of its arguments."""
     if type(convention) is str:
-        convention = _CONVENTIONS[choice("convention", convention, _CONVENTIONS)]
+        convention = CONVENTIONS[choice("convention", convention, CONVENTIONS)]
     if model is not None and isinstance(model, Mapping):
         model = Model(**{choice("a key of model", key, asdict(Model())): each for key, each in model.items()})
     return read_convention(convention), read_model(model)
@@ -408,11 +409,19 @@ def _read_coupons(
     return coupons
 
 
-def _read_fixed_recovery(value: object, names: Shape) -> Real | None:
-    fixed = None if value is None else read_numbers("fixed_recovery", value, values.RECOVERY, gaps=True)
+def _read_fixed_recovery(value: object, names: Shape, faults: list[Fault]) -> Real:
+    fixed = read_numbers("fixed_recovery", value, values.RECOVERY, faults, gaps=True)
     if isinstance(fixed, np.ndarray) and fixed.shape != names:
         raise InputError.about("fixed_recovery", f"has shape {fixed.shape}; give one, or one for each name")
     return fixed
+
+
+def _index_with_keys(inputs: Mapping[str, object], field: str) -> Labelled | None:
+    """Return the index that all share. The keys in `field` may have another if their values are its labels."""
+    if not hasattr(keys := inputs.get(field), "iloc"):
+        return shared_index(inputs)
+    others = shared_index({**inputs, field: None})
+    return others if others and np.array_equal(others.labels, np.asarray(keys)) else shared_index(inputs)
 
 
 def _read_labels(
@@ -422,14 +431,14 @@ def _read_labels(
     rows, by_row, by_pillar = shape[:-1], dict(by_row), {}
     for field, table in {**tables, "tenors": pillars.tenors}.items():
         size = getattr(table, "shape", ())
-        if size and size[:1] == rows and (len(size) == 2 or field == "coupon_bp"):
+        if (size and size[:1] == rows) if field == "coupon_bp" else len(size) == 2:
             by_row[field] = table
         elif len(size) == 1:
             by_pillar[field] = table
         if table is not None and field != "tenors" and size[-1:] in ((), shape[-1:]):
             pillars.check_labels(field, table)
-    shared_index(by_pillar)
-    labelled = shared_index(by_row)
+    _index_with_keys(by_pillar, "tenors")
+    labelled = _index_with_keys(by_row, "names")
     if labelled and isinstance(pillars.rates, DailyRates):
         check_row_dates(labelled, "trade_date", pillars.rates._day[pillars.rates.codes])
 

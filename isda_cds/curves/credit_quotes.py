@@ -17,6 +17,7 @@ from isda_cds._kernel.groups import Groups
 from isda_cds._kernel.memory import empty
 from isda_cds._kernel.native import LAST_DAY, NO_DAY, TOO_HIGH, TOO_LOW, distinct_rows, encode
 from isda_cds._types import Bools, Floats, Ints, NegativeHazard, Real, Shape, Text, Texts, Truth, Whole
+from isda_cds.conventions.indices import CONVENTIONS
 from isda_cds.conventions.model import STANDARD_MODEL
 from isda_cds.conventions.schedules import STANDARD
 from isda_cds.conventions.terms import as_written
@@ -346,7 +347,10 @@ class CreditQuotes:
             values["max_age_days"] = max(ages, default=0) or None
         values = {"tenors": maturities_as_written(Coded(*encode(written))), **values}
         values["names"] = None if names is None else np.frompyfunc(str, 1, 1)(names)
-        values["convention"] = None if terms.convention == STANDARD else repr(terms.convention)
+        if terms.convention != STANDARD:
+            values["convention"] = next(
+                name for name, each in CONVENTIONS.items() if each == terms.convention
+            )
         values["interpolation"] = None if self.interpolation == "flat" else self.interpolation
         values["smoothing"] = self.smoothing if self.interpolation == "smooth" else None
         values["negative_hazard"] = None if self.negative_hazard == "raise" else self.negative_hazard

@@ -11,7 +11,7 @@ import numpy as np
 from isda_cds._frozen import PerRow, Shaped, lazy, number_figure
 from isda_cds._inputs.arrays import Labelled, Unusable, common_shape, has_nan, shaped, shared_index
 from isda_cds._inputs.dates import code_days, to_date, to_dates
-from isda_cds._inputs.labels import check_names, check_row_dates
+from isda_cds._inputs.labels import along_lists, check_names, check_row_dates
 from isda_cds._inputs.status import Fault, failed_rows, raise_first, report, shown
 from isda_cds._inputs.values import (
     DEFAULT_RECOVERY,
@@ -173,7 +173,7 @@ class Bond(Terms, Shaped[Size]):
     def _check_labels(self, inputs: Mapping[str, object]) -> Labelled | None:
         """Return the pandas index that `inputs` share with the bond. It must not contradict the maturities."""
         if labelled := shared_index(inputs, self._series_index):
-            check_row_dates(labelled, "maturity", self._maturity)
+            check_row_dates(along_lists(labelled, inputs), "maturity", self._maturity)
         return labelled
 
     def _on(self, rates: RateCurve, recovery: Real, faults: list[Fault], shape: Shape) -> Bonds:

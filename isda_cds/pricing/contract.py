@@ -9,10 +9,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isda_cds._frozen import PerRow, Several, Shaped, Single, read_only
-from isda_cds._inputs.arrays import Labelled, are_plain, as_array, common_shape, parse_each, shared_index
+from isda_cds._inputs.arrays import (
+    Labelled,
+    Unusable,
+    are_plain,
+    as_array,
+    common_shape,
+    parse_each,
+    report_levels,
+    shared_index,
+)
 from isda_cds._inputs.coded import Coded, combine
 from isda_cds._inputs.dates import TENOR, code_days, maturities_as_written, tenor_text
-from isda_cds._inputs.labels import check_row_dates, check_row_names
+from isda_cds._inputs.labels import along_lists, check_row_dates, check_row_names
 from isda_cds._inputs.status import LARGEST_PERCENT_COUPON, Fault, shown, warn_of_fractions
 from isda_cds._inputs.values import (
     COUPON,
@@ -167,7 +176,8 @@ class Contract(Terms, Shaped[Size]):
     _own: OwnTerms = NO_OWN_TERMS  # the terms of the schedule
 
     # For an index.
-    _is_index = False
+    _is_index = False  # in every row
+    _has_index = False  # in some row
     _earliest: Coded[int] | None = None  # the first trade day on which the terms that its name implied hold
     _rolls: Coded[Convention] | None = None  # by row, if the rows' tenors roll on different days
 
@@ -239,7 +249,7 @@ class Contract(Terms, Shaped[Size]):
         """Return a contract with some of its arguments changed.
 
         They mean what they do in the constructor: for a series of an index, a tenor is that series' maturity.
-        The other terms are kept, so an index cannot be given the `name` of another.
+        The other terms are kept, so with the `name` of another index, give the terms in which the two differ.
         """
         if name := min(changes.keys() - _DEFAULTS, default=""):
             raise InputError(f"a contract has no {name}; it has {', '.join(_DEFAULTS)}", field=name)
@@ -250,7 +260,7 @@ class Contract(Terms, Shaped[Size]):
             source.__dict__["_rolls"], changes["maturity"] = None, self._as_written("maturity")
         changed = source._changed(changes)
         if "name" in changes:
-            _check_renaming(self._name, changed._name)
+            self._check_renaming(changed._name, changes)
         if "coupon_bp" in changes:
             warn_of_fractions("coupon_bp", changed._coupon_bp)
         return changed
@@ -270,6 +280,20 @@ class Contract(Terms, Shaped[Size]):
                 value = getattr(self, name)
                 words.append(f"{name}={shown(str(value) if isinstance(value, datetime.date) else value)}")
         return f"Contract({', '.join(words)})"
+
+    def _check_renaming(self, name: Text | None, changes: Mapping[str, object]) -> None:
+        """Refuse to give one index's name to a contract that keeps the terms of another."""
+        before, after = resolve_names(self._name), resolve_names(name)
+        if not any(terms.index for terms in before.levels):
+            return
+        common_shape({"the old name": before.codes, "name": after.codes})
+        kept = {"maturity", "coupon_bp", "currency", "recovery", *self._own} - changes.keys()
+        kept |= {"factor"} - changes.keys() if np.any(self._factor != 1) else set()
+        for old, new in np.broadcast(*combine(before, after, only_used=True)[1]):
+            if stale := ", ".join(sorted(kept & before.levels[old].outdated_by(after.levels[new]))):
+                raise InputError.about(
+                    "name", f"is another index's; give its {stale}, or make a new contract"
+                )
 
     def _changed(self, changes: Mapping[str, object]) -> "Contract":
         """Return a copy in which some terms are read again."""
@@ -305,7 +329,7 @@ class Contract(Terms, Shaped[Size]):
         """After `_read`, add the terms that an index's name implies, and check the terms against each other."""
         fields = self.__dict__
         if self._name is not None and not _DEPEND_ON_NAME.isdisjoint(given):
-            self._add_index_terms(resolve_names(self._name))
+            self._add_index_terms(resolve_names(self._name), faults)
         if self._coupon_bp is None and self._convention._has_fixed_coupon:
             raise InputError.about("coupon_bp", "is missing; a standard contract has one, such as 100 or 500")
         for fault in faults:
@@ -320,7 +344,7 @@ class Contract(Terms, Shaped[Size]):
         fields["_series_index"] = shared_index(given, self._series_index) if arrays else None
         self._check_labels({})
 
-    def _add_index_terms(self, named: Coded[StandardTerms]) -> None:
+    def _add_index_terms(self, named: Coded[StandardTerms], faults: list[Fault]) -> None:
         """In the rows that name an index, fill in the terms that were left out."""
         fields, indices = self.__dict__, [terms.index for terms in named.levels if terms.index]
         if not indices:
@@ -328,7 +352,7 @@ class Contract(Terms, Shaped[Size]):
         if "_factor" not in fields and any((index.version or 1) > 1 for index in indices):
             raise InputError.about("factor", "is missing; that version has lost members, so give it, or 1")
         common_shape({"name": named.codes, "maturity": self._maturity.codes})
-        fields["_is_index"] = len(indices) == len(named.levels)
+        fields.update(_is_index=len(indices) == len(named.levels), _has_index=True)
         if self._recovery is None:
             recoveries = [terms.recovery or DEFAULT_RECOVERY for terms in named.levels]
             fields["_recovery"] = Coded(named.codes, recoveries).expand()
@@ -343,17 +367,29 @@ class Contract(Terms, Shaped[Size]):
         takes_coupon = self._coupon_bp is None and all(coupons)
         if takes_coupon:
             fields["_coupon_bp"] = Coded(named.codes, coupons).expand()
-        self._add_index_dates(Coded(named.codes, [terms.index for terms in named.levels]), takes_coupon)
+        self._add_index_dates(named.map(lambda terms: terms.index), takes_coupon, faults)
 
-    def _add_index_dates(self, indices: Coded[IndexName | None], takes_coupon: bool) -> None:
+    def _add_index_dates(self, indices: Coded[IndexName], takes_coupon: bool, faults: list[Fault]) -> None:
         """A tenor means the maturity of the name's series, or without a series, of the one on the run."""
         fields = self.__dict__
         codes, pairs = combine(indices, self._maturity, only_used=True)
-        maturities, first_days = [], []
+        maturities, first_days, reasons = [], [], []
         for name, written in np.broadcast(*pairs):
-            index, term = indices.levels[name], int(self._maturity.levels[written])
-            maturities.append(index.maturity(term) if index else term)
-            first_days.append(index.earliest(term, takes_coupon) if index else NO_DAY)
+            index, term, first_day, reason = (
+                indices.levels[name],
+                int(self._maturity.levels[written]),
+                NO_DAY,
+                "",
+            )
+            try:
+                if index:
+                    term, first_day = index.maturity(term), index.earliest(term, takes_coupon)
+            except Unusable as error:
+                reason = str(error)
+            maturities.append(term)
+            first_days.append(first_day)
+            reasons.append(reason)
+        report_levels("maturity", codes, reasons, faults)
         fields["_maturity"] = Coded(codes, maturities)
         if set(first_days) - {NO_DAY}:
             fields["_earliest"] = Coded(codes, first_days)
@@ -384,8 +420,11 @@ class Contract(Terms, Shaped[Size]):
 
     def _take(self, rows: Rows) -> "Contract":
         picked = super()._take(rows)
-        is_index = self._is_index or all(each.index for each in resolve_names(picked._name).levels)
-        return picked._with(_is_index=is_index, _arrays=picked._arrays if rows.shape else {})
+        are_indices = [
+            self._is_index or each.index is not None for each in resolve_names(picked._name).levels
+        ]
+        arrays = picked._arrays if rows.shape else {}
+        return picked._with(_is_index=all(are_indices), _has_index=any(are_indices), _arrays=arrays)
 
     def _columns(self) -> dict[str, Any]:
         """Return the terms for a frame: those that every contract has, and any others that were given."""
@@ -416,14 +455,15 @@ class Contract(Terms, Shaped[Size]):
     def _check_labels(self, inputs: Mapping[str, object]) -> Labelled | None:
         """Return the pandas index that `inputs` share with the contract.
 
-        Refuse an index that lists the contract's names or maturities in another order.
+        Refuse labels that list the contract's names or maturities in another order.
         """
-        labelled = shared_index(inputs, self._series_index)
-        if labelled is not None:
-            check_row_names(labelled, "name", self._name)
-            check_row_names(labelled, "red_code", self._red_code)
-            if labelled.labels.dtype.kind not in "iu":
-                check_row_dates(labelled, "maturity", self._maturity.expand())
+        if (labelled := shared_index(inputs, self._series_index)) is None:
+            return None
+        labels = along_lists(labelled, {**self._arrays, **inputs})
+        check_row_names(labels, "name", self._name)
+        check_row_names(labels, "red_code", self._red_code)
+        if labels.labels.dtype.kind not in "iu":
+            check_row_dates(labels, "maturity", self._maturity.expand())
         return labelled
 
 
@@ -436,19 +476,6 @@ def _standard_maturity(maturity: datetime.date | str) -> Coded[int]:
 def read_contract(field: str, contract: Contract) -> Contract:
     instance(field, contract, Contract, "a Contract")
     return contract
-
-
-def _check_renaming(before: Text | None, after: Text | None) -> None:
-    """Refuse to give one index's name to a contract that keeps the terms of another."""
-    old, new = resolve_names(before).map(_series_of), resolve_names(after).map(_series_of)
-    if any(old.levels):
-        common_shape({"the old name": old.codes, "name": new.codes})
-        if np.any((new.expand() != "") & (new.expand() != old.expand())):
-            raise InputError.about("name", "is another index's, with other terms; make a new contract")
-
-
-def _series_of(terms: StandardTerms) -> str:
-    return f"{terms.index.preset.name} {terms.index.series}" if terms.index else ""
 
 
 def _comparable(contract: Contract) -> tuple[ArrayLike, ...]:

@@ -113,7 +113,7 @@ def settle_default(
         raise InputError("give either final_price, for cash, or physical=True", field="final_price")
     if contract._coupon_bp is None:
         raise InputError("coupon_bp is missing; the accrued coupon needs it", field="coupon_bp")
-    if weight is None and (contract._is_index or np.count_nonzero(contract._factor != 1)):
+    if weight is None and (np.count_nonzero(contract._factor != 1) or contract._has_index):
         raise InputError.about("weight", "is missing; give the member's share of the index, such as 0.008")
     raise_first(contract._faults)
     dates = {"event_date": event_date, "trade_date": trade_date, "settlement_date": settlement_date}

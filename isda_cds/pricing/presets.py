@@ -115,6 +115,8 @@ def _index(name: str, series: object, tenor: object, maturity: object, **terms: 
     if series is not None:
         numbers = _read_series(preset, series, terms["coupon_bp"] is not None, maturity is not None)
         label = np.char.add(preset.series_prefix, numbers.astype(str))
+        if not numbers.size:  # no row has a name to imply it
+            terms["coupon_bp"] = preset.coupon_bp
     if maturity is None:
         common_shape({"series": label, "tenor": read_tenor_months(tenor)})
         maturity = tenor

@@ -9,7 +9,7 @@ import numpy as np
 from isda_cds._frozen import lazy, number_figure
 from isda_cds._inputs.arrays import common_shape, parse_each, shaped
 from isda_cds._inputs.dates import code_days
-from isda_cds._inputs.labels import check_row_dates
+from isda_cds._inputs.labels import along_lists, check_row_dates
 from isda_cds._inputs.status import Fault, failed_rows, raise_first, report, warn_of_fractions
 from isda_cds._inputs.values import (
     DEFAULT_RECOVERY,
@@ -290,8 +290,8 @@ def quote(
     if shape:
         inputs = {field: value, "recovery": recovery, "trade_date": trade_date, "currency": currency}
         labelled = contract._check_labels(inputs)
-        if labelled and days and labelled.labels.dtype.kind not in "iu":
-            check_row_dates(labelled, "trade_date", days.expand())
+        if labelled and days and (labels := along_lists(labelled, {})).labels.dtype.kind not in "iu":
+            check_row_dates(labels, "trade_date", days.expand())
     if type(rates) is not RateCurve or days or currencies or type(max_age_days) is not int or max_age_days:
         curves = choose_rates(rates, contract._currency, days, currencies, max_age_days, faults)
     else:

@@ -10,7 +10,7 @@ from isda_cds._frozen import lazy, number_figure, read_only
 from isda_cds._inputs.arrays import report_levels
 from isda_cds._inputs.coded import Coded, distinct_keys
 from isda_cds._inputs.dates import to_dates
-from isda_cds._inputs.labels import check_names, check_row_dates, first_misplaced
+from isda_cds._inputs.labels import along_lists, check_names, check_row_dates, first_misplaced
 from isda_cds._inputs.status import Fault, raise_first, report, shown, warn
 from isda_cds._inputs.values import RECOVERY, must_raise, read_numbers, read_threads
 from isda_cds._kernel import pricing
@@ -370,10 +370,9 @@ def value(
     fixed = None if recovery is None else read_numbers("recovery", recovery, RECOVERY, faults)
     shape, labelled = contract._shape, None
     if shape or credit.shape or type(fixed) is np.ndarray:
-        labelled = contract._check_labels({"recovery": recovery})
-        check_names(labelled, "the curves are", credit._names)
-        if labelled:
-            check_row_dates(labelled, "trade_date", credit._day)
+        if labelled := contract._check_labels({"recovery": recovery}):
+            check_names(labels := along_lists(labelled, {}), "the curves are", credit._names)
+            check_row_dates(labels, "trade_date", credit._day)
         _check_pairs(contract._name, credit._names)
         shape = contract._shape_with({"credit": credit._hazards.name, "recovery": fixed})
     if contract._recovery is not None:

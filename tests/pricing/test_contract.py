@@ -40,12 +40,47 @@ def test_a_japanese_index_keeps_tokyo_holidays_in_a_new_currency(contract):
 
 
 @pytest.mark.parametrize("contract", SERIES_44)
-@pytest.mark.parametrize("changes", [{}, {"maturity": "5Y"}])
-@pytest.mark.parametrize("name", ["CDX.NA.IG", "HY46", ["HY44", "HY45"]])
-def test_the_name_of_another_index_needs_a_new_contract(contract, name, changes):
-    with pytest.raises(InputError, match="make a new contract"):
+@pytest.mark.parametrize(
+    ("name", "changes", "missing"),
+    [
+        ("CDX.NA.IG", {}, "coupon_bp, maturity, recovery"),
+        ("CDX.NA.IG", {"maturity": "5Y"}, "coupon_bp, recovery"),
+        ("XO45", {"maturity": "5Y", "recovery": 0.4}, "currency"),
+        ("HY46", {}, "maturity"),
+        (["HY44", "HY45"], {}, "maturity"),
+    ],
+)
+def test_the_name_of_another_index_needs_the_terms_that_differ(contract, name, changes, missing):
+    with pytest.raises(InputError, match=f"give its {missing}, or make a new contract"):
         contract.replace(name=name, **changes)
-    assert Contract("5Y", name="HY46").maturity == datetime.date(2031, 6, 20)
+
+
+@pytest.mark.parametrize("contract", SERIES_44)
+def test_a_contract_can_be_rolled_to_another_series_or_index(contract):
+    assert contract.replace(name="HY46", maturity="5Y").maturity == datetime.date(2031, 6, 20)
+    assert contract.replace(name="CDX HY").maturity == datetime.date(2030, 6, 20)
+    other = contract.replace(name="IG45", maturity="5Y", coupon_bp=None, recovery=None)
+    assert (other.maturity, other.coupon_bp, other.recovery) == (datetime.date(2030, 12, 20), 100, 0.4)
+    with pytest.raises(InputError, match="give its factor"):
+        contract.replace(factor=0.98).replace(name="HY46", maturity="5Y")
+
+
+@pytest.mark.parametrize(
+    ("contract", "reason"),
+    [
+        (Contract("5Y", 100, name=["IG46", "IG99"]), "series 99 is unknown"),
+        (Contract("5Y", 100, name=["IG46", "IG46 3Y"]), "not the tenor in the index's name"),
+        (index_contract("IG", maturity=["2031-06-20", "2015-06-20"]), "give coupon_bp"),
+    ],
+)
+def test_a_row_without_standard_terms_fails_alone(contract, reason):
+    priced = quote(contract, RATES, spread_bp=100, errors="nan")
+    assert priced.status[0] == "ok" and reason in priced.status[1]
+    assert priced.price.tolist() == pytest.approx([100, float("nan")], nan_ok=True)
+
+
+def test_an_index_contract_may_have_no_rows():
+    assert quote(index_contract("IG", []), RATES, spread_bp=60).principal.shape == (0,)
 
 
 @pytest.mark.parametrize("contract", SERIES_44)
@@ -55,7 +90,7 @@ def test_a_label_or_another_spelling_keeps_the_terms(contract):
 
 def test_a_tenor_that_contradicts_the_name_is_refused():
     assert Contract("3Y", name="CDX HY CDSI S44 3Y").maturity == datetime.date(2028, 6, 20)
-    with pytest.raises(InputError, match="give maturity='3Y'"):
+    with pytest.raises(InputError, match="give '3Y'"):
         Contract("5Y", name="CDX HY CDSI S44 3Y")
 
 

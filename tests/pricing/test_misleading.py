@@ -12,6 +12,7 @@ from tests import plain
 
 RATES = cds.RateCurve.flat("2026-05-07", 0.037)
 TABLE = [[40, 80], [300, 500]]
+FRAME = pd.DataFrame(TABLE, ["Acme", "Borealis"], ["1Y", "5Y"])
 CURVES = cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=TABLE, names=["Acme", "Borealis"])
 
 
@@ -55,11 +56,60 @@ def test_contracts_with_the_curves_names_in_another_order_are_refused():
         lambda: cds.value(
             cds.Contract("5Y", 100), RATES, CURVES, recovery=pd.Series({"Borealis": 0.2, "Acme": 0.4})
         ),
+        lambda: cds.quote(cds.Contract(["5Y", "1Y"], 100), RATES, spread_bp=FRAME),
+        lambda: cds.quote(cds.Contract("5Y", 100, name=["Borealis", "Acme"]), RATES, spread_bp=FRAME.T),
+        lambda: cds.value(cds.Contract("5Y", FRAME[::-1].T), RATES, CURVES),
     ],
 )
 def test_labels_that_contradict_the_order_are_an_error(call):
     with pytest.raises(cds.InputError, match="is labelled"):
         call()
+
+
+def test_a_series_by_row_does_not_pair_with_the_columns_of_a_square_frame():
+    contract, recovery = cds.Contract(["1Y", "5Y"], 100), pd.Series([0.4, 0.2], FRAME.index)
+    with pytest.raises(cds.InputError, match="recovery has a frame's row labels"):
+        cds.quote(contract, RATES, spread_bp=FRAME, recovery=recovery)
+    priced = cds.quote(contract, RATES, spread_bp=FRAME, recovery=recovery.to_numpy()[:, None])
+    assert priced.recovery.tolist() == [[0.4, 0.4], [0.2, 0.2]]
+    by_day = FRAME.set_axis(pd.to_datetime(["2026-05-06", "2026-05-07"]))
+    with pytest.raises(cds.InputError, match="trade_date has a frame's row labels"):
+        cds.quote(contract, cds.RateHistory.flat(0.03), spread_bp=by_day, trade_date=by_day.index)
+
+
+def test_one_names_quotes_do_not_serve_other_names():
+    with pytest.raises(cds.InputError, match="different pandas indexes"):
+        cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=FRAME[:1], recovery=pd.Series([0.4, 0.2], FRAME.index))
+
+
+def test_a_series_of_names_or_tenors_matches_labels_by_its_values():
+    names, tenors = pd.Series(["Acme", "Borealis"]), pd.Series(["1Y", "5Y"])
+    fixed = pd.Series({"Acme": 0.1, "Borealis": 0.2})
+    curves = cds.bootstrap(RATES, tenors, spread_bp=TABLE, names=names, fixed_recovery=fixed)
+    assert curves["Borealis"].quotes["fixed_recovery"] == 0.2
+    assert cds.bootstrap(RATES, tenors, spread_bp=FRAME.loc["Acme"]).par_spread_bp("5Y") == pytest.approx(80)
+    with pytest.raises(cds.InputError, match="different pandas indexes"):
+        cds.bootstrap(RATES, tenors, spread_bp=TABLE, names=names, fixed_recovery=fixed[::-1])
+
+
+def test_a_bad_fixed_recovery_fails_its_name_alone():
+    curves = cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=TABLE, fixed_recovery=[0, 40], errors="nan")
+    assert curves.status[0] == "ok" and curves.status[1].startswith("fixed_recovery is 40")
+    assert curves.par_spread_bp("5Y") == pytest.approx([80, np.nan], nan_ok=True)
+
+
+def test_an_index_among_single_names_does_not_default_whole():
+    book = cds.Contract("5Y", 100, name=["IG46", "Acme"])
+    with pytest.raises(cds.InputError, match="weight is missing"):
+        cds.settle_default(book, "2026-08-03", final_price=20)
+    paid = cds.settle_default(book, "2026-08-03", final_price=20, weight=[0.008, 1])
+    assert paid.protection_payment == pytest.approx([64_000, 8_000_000])
+
+
+def test_stored_quotes_keep_the_roll_of_an_index():
+    rates, roll = cds.RateCurve.flat("2026-03-24", 0.037), cds.index_contract("CDX.NA.HY").convention
+    stored = cds.bootstrap(rates, ["5Y"], spread_bp=[330], convention=roll).quotes
+    assert cds.bootstrap(rates, **stored).dates.tolist() == [date(2030, 12, 20)]
 
 
 def test_a_floored_curve_stays_floored_under_a_scenario():
