@@ -6,7 +6,6 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import repeat
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,9 @@ from isda_cds._files import atomic_file
 from isda_cds._types import Array, Floats, PathLike, Real, Texts
 from isda_cds.crosscheck.causes import CAUSES
 from isda_cds.crosscheck.observed import AMOUNTS, figure_in_words
-from isda_cds.errors import InputError, Reason
+from isda_cds.errors import Reason
 from isda_cds.report.display import cell, counted, render, sentence
+from isda_cds.tables.source import as_path
 
 _WORDS = {cause.name: cause.heading for cause in CAUSES} | {
     "match": "matches",
@@ -34,6 +34,7 @@ _FAULTS = {  # by a reason's code, or else by its field
     "no_curve": "we have no usable credit curve for it",
     "no_rates": "we have no rates for it",
     "fx": "we have no exchange rate for it",
+    "stated value": "the trade is in another currency",
 }
 MOST_MATCHES = 100  # that a report shows in full
 
@@ -48,8 +49,6 @@ def for_the_other_party(reason: Reason) -> str:
     quotes_a_cell = reason.code == "invalid" and reason.startswith("column ") and "--" not in reason
     if quotes_a_cell or reason.code == "skipped":
         return reason
-    if (reason.code, reason.field) == ("contradiction", "value"):
-        return "the trade is in another currency"
     usual = f"its {figure_in_words(reason.field) or 'data'} is missing or unusable"
     return _FAULTS.get(reason.code) or _FAULTS.get(reason.field, usual)
 
@@ -123,7 +122,5 @@ class Breaks:
         return render("breaks.html", breaks=self, rows=rows, unlisted=unlisted.sum(), say=say)
 
     def save_page(self, path: PathLike) -> None:
-        if not isinstance(path, str | Path):
-            raise InputError(f"html is {path!r:.60}; it must be a path", field="html")
-        with atomic_file(Path(path)) as file:
+        with atomic_file(as_path(path)) as file:
             file.write(self.page().encode(errors="replace"))

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from isda_cds._inputs.arrays import distinct
 from isda_cds._inputs.coded import combine
 from isda_cds._inputs.dates import code_days, to_dates
-from isda_cds._inputs.status import Fault, RowStatus
+from isda_cds._inputs.status import Fault
 from isda_cds._kernel.native import NO_DAY
 from isda_cds._types import Array, Bools, Floats, Indices, Ints, Real, Truth
 from isda_cds.conventions.fields import RARE_TERMS
@@ -102,12 +102,11 @@ class Case:
     quoted_as: Words
     quote: Floats  # NaN in a row that is left out
     curve: Indices  # a row of the marks, if the pricer has any
-    own_terms: Mapping[str, Array]  # the non-standard terms that at least one row has
+    own_terms: Mapping[str, Any]  # the non-standard terms that any row has, as a column or one value for all
     par_spreads_bp: Mapping[str, Floats]  # by tenor, NaN for a gap
     model: Model = STANDARD_MODEL
     rates_calendar: str | None = None
     rate_shift_bp: float = 0
-    terms: tuple[tuple[str, object], ...] = ()  # of every contract, in place of its own
 
     @staticmethod
     def of(trades: Positions, rates: TheirRates) -> Case:
@@ -144,7 +143,7 @@ class Case:
             if isinstance(each, np.ndarray):
                 columns[name] = each[rows]
             elif isinstance(each, dict):
-                columns[name] = {key: column[rows] for key, column in each.items()}
+                columns[name] = {key: its[rows] if np.ndim(its) else its for key, its in each.items()}
         return replace(self, **columns)
 
     def changed(self, where: Truth = True, /, **changes: Any) -> Case:
@@ -155,11 +154,8 @@ class Case:
         changes["quote"] = np.where(where, changes.get("quote", self.quote), np.nan)
         return replace(self, **changes)
 
-    def with_term(self, name: str, value: object) -> Case:
-        return replace(self, terms=(*self.terms, (name, value)))
-
     def contract(self) -> Contract:
-        terms: dict[str, Any] = {**self.own_terms, **dict(self.terms), "factor": self.factor}
+        terms: dict[str, Any] = {**self.own_terms, "factor": self.factor}
         terms["start"] = to_dates(self.start) if (self.start != NO_DAY).any() else None
         return Contract(to_dates(self.maturity), self.coupon_bp, self.notional, self.side, **terms)
 
@@ -196,20 +192,15 @@ class Priced:
     """A case's figures, each worked out when first asked for. NaN where a row has none."""
 
     def __init__(self, case: Case) -> None:
-        self._size, self._parts = len(case), list(case.pricer(case))
+        self._size, self.parts = len(case), list(case.pricer(case))
         self._known: dict[str, Floats] = {}
 
     def __call__(self, name: str) -> Floats:
         if name not in self._known:
             self._known[name] = values = np.full(self._size, np.nan)
-            for rows, result in self._parts:
+            for rows, result in self.parts:
                 values[rows] = _figure(result, name)
         return self._known[name]
-
-    def record_failures(self, status: RowStatus, rows: Indices) -> None:
-        """`rows` are the positions of the case's rows in `status`."""
-        for some, result in self._parts:
-            status.record(rows[some], result._faults)
 
 
 def _figure(result: Figures, name: str) -> Real:

@@ -134,9 +134,8 @@ def _coupon_in_other_unit(case: Case) -> Case:
 
 def _calendar(name: CalendarName, rates_too: bool) -> Change:
     def use(case: Case) -> Case:
-        case = case.with_term("calendar", None)
-        model = replace(case.model, calendar=name)
-        return replace(case, model=model, rates_calendar=name if rates_too else None)
+        model, terms = replace(case.model, calendar=name), {**case.own_terms, "calendar": None}
+        return replace(case, model=model, own_terms=terms, rates_calendar=name if rates_too else None)
 
     calendar = "no holiday calendar" if name == "none" else f"the {name} calendar"
     return Change(f"matches with {calendar}{', in the rate curve too' * rates_too}", use, slow=rates_too)
@@ -171,7 +170,8 @@ def _terms(name: str, words: dict[object, str]) -> list[Variant]:
     """Try each value of a contract's term. The standard value is tried only where rows give that term."""
 
     def use(value: object, case: Case) -> Case:
-        return case.with_term(name, value).changed(value != TERMS[name].default or name in case.own_terms)
+        is_other = value != TERMS[name].default or name in case.own_terms
+        return case.changed(is_other, own_terms={**case.own_terms, name: value})
 
     return [Change(f"matches with {text}", partial(use, value)) for value, text in words.items()]
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import gc
 from collections.abc import Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
 from pathlib import PurePath
@@ -291,7 +293,8 @@ class Check(Results):
         if not observed.values:
             return
         ours, names = Priced(case), list(observed.values)
-        ours.record_failures(self.status, rows)
+        for some, result in ours.parts:
+            self.status.record(rows[some], result._faults)
         is_priced = filled(ours("principal"))
         for name, theirs in observed.values.items():
             self.ours[name][rows] = observed.as_printed(name, ours(name))
@@ -331,7 +334,12 @@ class CheckReport(list[Row]):
     """What `check` found: a list with a dict for each row, the same as `isda-cds check --json` prints."""
 
     def __init__(self, results: Results) -> None:
-        super().__init__(results.records())
+        # The dicts hold no cycles, and searching so many for cycles would take three times as long as making them.
+        with ExitStack() as afterwards:
+            if gc.isenabled():
+                gc.disable()
+                afterwards.callback(gc.enable)
+            super().__init__(results.records())
         self._results = results
 
     @property

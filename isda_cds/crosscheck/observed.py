@@ -141,7 +141,7 @@ class Tolerance:
             allowed = np.maximum(allowed, self._share * np.abs(theirs))
         if name in (*AMOUNTS, *POINTS):  # for points and price, the same share of the notional
             allowed = np.maximum(allowed, self._amount * scale / np.maximum(size, 1))
-        return np.asarray(np.maximum(allowed, self._by_figure.get(name, 0)))
+        return np.asarray(np.maximum(allowed, self._by_figure.get(name.replace("clean_", "market_"), 0)))
 
 
 def _read_width(name: str, value: object, kind: Kind) -> float:

@@ -17,7 +17,7 @@ from isda_cds._inputs.dates import to_dates
 from isda_cds._inputs.status import OK, RowStatus, shown
 from isda_cds._inputs.values import with_keywords
 from isda_cds._kernel.native import encode, first_rows
-from isda_cds._types import Bools, Dates, Frame, Indices, Many, NegativeHazard, PathLike, Texts
+from isda_cds._types import Bools, Dates, Frame, Indices, NegativeHazard, PathLike, Texts
 from isda_cds.conventions.vocabularies import DOLLAR, DOLLARS
 from isda_cds.crosscheck import statements
 from isda_cds.crosscheck.breaks import Breaks, for_the_other_party
@@ -25,23 +25,22 @@ from isda_cds.crosscheck.cases import Case, Priced, Rows, TheirRates, on_quotes
 from isda_cds.crosscheck.observed import Observed, Tolerance, Widths
 from isda_cds.crosscheck.search import ROWS_AT_ONCE, Search, sure_rows
 from isda_cds.crosscheck.statements import with_fields
-from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
 from isda_cds.loaders.cells import as_text, by_row, filled, quoted
 from isda_cds.loaders.headers import position_of
+from isda_cds.loaders.identity import Identity
 from isda_cds.loaders.mapping import ColumnMapping
 from isda_cds.loaders.marks import NO_ROW, Marks
 from isda_cds.loaders.options import BOOK_KEYWORDS, BookKeywords, ReadOptions, table_call
 from isda_cds.loaders.positions import Positions
 from isda_cds.loaders.rates import as_history
 from isda_cds.loaders.row_terms import refuse_other_currency
-from isda_cds.portfolio.curves import Pricing, build_curves
+from isda_cds.portfolio.curves import CurveGroup, Pricing, build_curves
 from isda_cds.portfolio.market import Market, rates_in_words, read_market
 from isda_cds.portfolio.valuation import ValuedBook
 from isda_cds.pricing.figures import Figures
-from isda_cds.pricing.valuation import value
 from isda_cds.report.display import cell, counted, failures_listed, sentence, shortened
 from isda_cds.report.progress import silent
 from isda_cds.tables.frames import TableSource, new_table
@@ -127,8 +126,10 @@ class OnMarks:
     """Prices each row of a case on the curve of its marks. Variants that alter only the contracts share the curves."""
 
     def __init__(self, marks: Marks, negative_hazard: NegativeHazard) -> None:
-        self._marks, self._negative_hazard = marks, negative_hazard
-        self._built: dict[tuple[object, ...], list[tuple[Indices, CreditCurve[Many]]]] = {}
+        # Every build goes through the identities, and only an index's affects its curve.
+        identity = marks.identity.map(lambda each: each if each.terms.index else Identity()).compact()
+        self._marks, self._negative_hazard = replace(marks, identity=identity), negative_hazard
+        self._built: dict[tuple[object, ...], list[CurveGroup]] = {}
 
     def __call__(self, case: Case) -> Iterator[tuple[Indices, Figures]]:
         for rows, part, rates in case.groups():
@@ -139,11 +140,9 @@ class OnMarks:
                 own: dict[str, Any] = {"trade_date": to_dates(part.trade_day), "recovery": part.recovery}
                 own["currency"] = distinct("currency", part.currency)
                 panel = build_curves(self._marks, part.curve, pricing, RowStatus(len(part)), **own)
-                groups = panel.each_currency()
-                self._built[key] = [(each.rows, each.credit._pick(each.curve)) for each in groups]
-            for built, credit in self._built[key]:
-                its_rates: Any = credit._rates
-                yield rows[built], value(part[built].contract(), its_rates, credit, errors="nan")
+                self._built[key] = list(panel.each_currency())
+            for curves in self._built[key]:
+                yield rows[curves.rows], curves.value(part[curves.rows].contract(), threads=1)
 
 
 class Reconciliation:
@@ -180,8 +179,8 @@ class Reconciliation:
         if base and len(foreign := np.flatnonzero(theirs.status.ok & ~currency.equals(base))):
             columns = ours.take(partners[foreign]), values[foreign], rates[foreign]
             if written.equals(base)[foreign].all() or statements.is_in_base_currency(*columns):
-                is_base = written.where(
-                    [each in ("", base, DOLLAR * (base in DOLLARS)) for each in written.levels]
+                is_base = (
+                    ~written.filled | written.equals(base) | (written.equals(DOLLAR) & (base in DOLLARS))
                 )
                 written, rates = written.only(~is_base), np.where(is_base, rates, 1)
                 stated = stated.only(~stated.equals(base) & (partners != NO_ROW)).otherwise(currency)
@@ -190,7 +189,7 @@ class Reconciliation:
                 self._findings.append(f"their values are in {base}, and are shown in each trade's currency")
                 self._findings += book.market.fx_in_words(book.days_and_currencies())
         was_ok = theirs.status.ok
-        refuse_other_currency("value", written, stated.otherwise(currency), theirs.status)
+        refuse_other_currency("stated value", written, stated.otherwise(currency), theirs.status)
         if (theirs.status.ok != was_ok).any():
             book.notes.warn(_ADVICE)
         return with_fields(theirs, currency=written.only(~written.equals(DOLLAR)).otherwise(stated))
@@ -200,17 +199,15 @@ class Reconciliation:
         """Take out what the whole statement does differently, and find the cause of each difference that is left."""
         book, stated, size = self._book, statements.compared_figure(self._mapping), self._size
         values, decimals = self._theirs.numbers("value"), self._theirs.numbers("decimals")
-        kind = stated.replace("clean_value", "market_value")  # as a tolerance names it
-        basis = statements.find_basis(
-            stated, self._ours, self._theirs, tolerance.around(kind, values, decimals, size)
-        )
+        allowed = tolerance.around(stated, values, decimals, size)
+        basis = statements.find_basis(stated, self._ours, self._theirs, allowed)
         self._findings += basis.in_words(stated)
         self._figure = figure = basis.figure
         ours, theirs = self._ours.numbers(figure), values * basis.scale + 0.0  # no minus zero
         decimals = decimals - np.log10(abs(basis.scale))
-        allowed = tolerance.around(kind, theirs, decimals, size)
+        allowed = tolerance.around(stated, theirs, decimals, size)
         self._observed = Observed({figure: theirs}, {figure: allowed})
-        exact = Observed({figure: theirs}, {figure: Tolerance().around(kind, theirs, decimals, size)})
+        exact = Observed({figure: theirs}, {figure: Tolerance().around(stated, theirs, decimals, size)})
         self._table = table = {"trade_id": self._ids[self._rows], "name": by_row(self._ours.coded("label"))}
         figures, causes, details = (np.full(len(size), text, object) for text in (figure, "match", ""))
         table |= {"currency": by_row(self._ours.coded("currency")), "figure": figures, "ours": ours}

@@ -151,6 +151,7 @@ class Search:
         """Return what fits where the rows are one statement. `exact` has the tolerance of their digits alone.
 
         A cause that fits so closely is judged by that tolerance, and is no chance if it recurs in many rows.
+        Where several fit a row, the one that explains the most rows comes first.
         """
         self._try_pairs([variant for variant in self._tried if isinstance(variant, Relabelling)])
         self._judge(self._observed)
@@ -162,7 +163,7 @@ class Search:
             if _recurs(gaps[variant], is_open):
                 fit, is_found = self._fits[variant,], is_open & (gaps[variant] <= 1)
                 fit.is_sure[is_found[fit.rows]], is_open[is_found] = True, False
-        return self._ranked()
+        return sorted(self._ranked(), key=lambda fit: -np.count_nonzero(fit.is_sure))
 
     def _ranked(self) -> list[Finding]:
         order = sorted(self._fits, key=lambda variants: (len(variants), *map(_RANK.__getitem__, variants)))

@@ -143,7 +143,7 @@ def find_basis(stated: str, ours: Positions, theirs: Positions, allowed: Floats)
     fits = {basis: gap <= np.maximum(allowed, half_digit * abs(basis.scale)) for basis, gap in gaps.items()}
 
     def favouring(one: Basis, other: Basis) -> int:
-        return np.count_nonzero(~fits[other] & (fits[one] | (gaps[one] < _MUCH_CLOSER * gaps[other])))
+        return int(np.sum(~fits[other] & (fits[one] | (gaps[one] < _MUCH_CLOSER * gaps[other]))))
 
     best, fits_any = Basis(stated, 1), np.any([*fits.values()], axis=0)
     for basis in sorted(gaps, key=lambda each: (abs(each.scale), -each.scale, each.figure != stated)):

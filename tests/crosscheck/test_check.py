@@ -1,5 +1,6 @@
 """The cross-check: published figures match, planted mistakes are named, and random ones are not."""
 
+import gc
 import json
 import pickle
 import random
@@ -573,3 +574,13 @@ def test_an_upfront_paid_is_not_passed_over():
     assert not one(row, columns={"cash_amount": "Upfront Paid"})["match"]
     assert one(row, ignore=["Upfront Paid"])["match"]
     assert one(row | {"cash_amount": "286,069"})["match"]
+
+
+@pytest.mark.parametrize("switch", [gc.disable, gc.enable])
+def test_the_garbage_collector_is_left_as_it_was(switch):
+    switch()
+    try:
+        one(ALCOA | {"cash_amount": "286,069"})
+        assert gc.isenabled() == (switch is gc.enable)
+    finally:
+        gc.enable()

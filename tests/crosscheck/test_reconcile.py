@@ -440,3 +440,10 @@ def test_a_value_in_the_base_currency_is_never_labelled_with_another(sign):
     result = result.set_index("trade_id")
     assert list(result.loc["X1", ["cause", "currency", "theirs"]]) == ["only_theirs", "USD", 5000]
     assert set(result["cause"][BOOK["trade_id"][:4]]) == {"match"}
+
+
+def test_of_two_causes_that_fit_a_row_the_commoner_is_named():
+    # In the first row, thousands and the factor applied twice give the same value.
+    book = BOOK.assign(factor=[0.001, 1, 1, 1, 1], notional=BOOK["notional"] * [1000, 1, 1, 1, 1])
+    values = quoted(book).market_value * [0.001, 0.001, 1, 1, 1]
+    assert causes(STATEMENT.assign(market_value=values.round(2)), book) == {"007": "units", "8": "units"}
