@@ -27,7 +27,7 @@ _POLARS_TEXT = ("String", "Categorical", "Enum")
 _POLARS_SAMPLE = 4000
 _FEWEST_ROWS = 500  # below this, asking a frame's library takes longer than looking at each row
 ALIGN = "align them with reindex(), or pass .to_numpy() to pair them by position"
-_FLOATS = {float}
+_NUMBERS = {float, int}
 _BOOLS = {bool, np.bool_}
 _TEXT_AND_DATES = {str, datetime.date, type(None)}
 _PLAIN = frozenset({float, int, *_TEXT_AND_DATES})
@@ -55,8 +55,8 @@ def as_array(field: str, value: object) -> Array:
     """Return a plain array in native byte order, with masked cells as missing values. It may be a view."""
     if type(value) is np.ndarray and value.dtype.kind in "fiMU" and value.dtype.isnative:
         array = value
-    elif type(value) is list and _FLOATS.issuperset(map(type, value)):
-        array = np.array(value, np.float64)
+    elif type(value) is list and _NUMBERS.issuperset(map(type, value)):
+        array = np.array(value)
     else:
         array = _converted(field, value)
     _check_size(field, array.size)

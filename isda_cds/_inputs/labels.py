@@ -31,6 +31,8 @@ def labels_of(table: object, axis: int, beside: object = None) -> Frame:
     labels = getattr(table, "index", None) if labels is None else labels
     if labels is None or callable(labels):
         return None
+    if isinstance(labels, list):  # Polars' names; Arrow has them apart from its columns
+        return np.array(getattr(table, "column_names", labels), object)
     shares_rows = hasattr(beside, "iloc") and labels_of(beside, 0).equals(labels)
     return None if shares_rows and labels.dtype.kind in "iu" else labels
 
@@ -119,7 +121,7 @@ def check_row_dates(labelled: Labelled, field: str, terms: Whole) -> None:
     """Labels must not be the rows' own dates or tenors in another order."""
     if not _may_contradict(labelled, field, terms) or labelled.labels.dtype.kind in "iufb":
         return
-    labels, read = labelled.labels.to_numpy(), functools.partial(read_days, parse=parse_date_or_tenor)
+    labels, read = np.asarray(labelled.labels), functools.partial(read_days, parse=parse_date_or_tenor)
     # Names fail at the first label, which saves reading them all.
     if not labels.size or _days_of(labels[:1], read) is None or (own := _days_of(labels, read)) is None:
         return

@@ -195,7 +195,8 @@ def bootstrap(
         negative_hazard=choice("negative_hazard", negative_hazard, _NEGATIVE_HAZARDS),
     )
     for field in given:
-        warn_of_fractions(field, quotes.of_kind(field) if "spread" in field else None)
+        if "spread" in field:
+            warn_of_fractions(field, quotes.of_kind(field))
     warn_of_fractions("coupon_bp", coupons)
     is_assumed = recovery is ASSUMED_RECOVERY
     curves = CreditCurve._bootstrapped(quotes, failures, values.read_threads(threads), index, is_assumed)
@@ -419,7 +420,7 @@ def _read_fixed_recovery(value: object, names: Shape, faults: list[Fault]) -> Re
 def _index_with_keys(inputs: Mapping[str, object], field: str) -> Labelled | None:
     """Return the index that all share. The keys in `field` may have another if their values are its labels."""
     if not hasattr(keys := inputs.get(field), "iloc"):
-        return shared_index(inputs)
+        return shared_index(inputs) if inputs else None
     others = shared_index({**inputs, field: None})
     return others if others and np.array_equal(others.labels, np.asarray(keys)) else shared_index(inputs)
 
@@ -430,12 +431,14 @@ def _read_labels(
     """Return the curves' names and pandas index. Arguments pair by position, so their labels must agree."""
     rows, by_row, by_pillar = shape[:-1], dict(by_row), {}
     for field, table in {**tables, "tenors": pillars.tenors}.items():
+        if table is None:
+            continue
         size = getattr(table, "shape", ())
         if (size and size[:1] == rows) if field == "coupon_bp" else len(size) == 2:
             by_row[field] = table
         elif len(size) == 1:
             by_pillar[field] = table
-        if table is not None and field != "tenors" and size[-1:] in ((), shape[-1:]):
+        if field != "tenors" and size[-1:] in ((), shape[-1:]):
             pillars.check_labels(field, table)
     _index_with_keys(by_pillar, "tenors")
     labelled = _index_with_keys(by_row, "names")

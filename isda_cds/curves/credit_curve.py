@@ -476,9 +476,9 @@ class CreditCurve(Frozen, Displayed, Tabular, Shaped[Size]):
     ) -> "Self":
         quotes = quotes.in_both_forms(failures, threads)
         hazards, adjusted = quotes.bootstrap(failures, threads)
-        labels = {"_names": failures.names, "_index": index, "_problems": failures.reasons}
-        solution = {"_hazards": hazards, "_adjusted": adjusted, "_default_recovery": is_assumed}
-        return cls._make(**_fields_of(quotes), **labels, **solution)
+        fields = _fields_of(quotes)
+        fields.update(_names=failures.names, _index=index, _problems=failures.reasons)
+        return cls._make(_hazards=hazards, _adjusted=adjusted, _default_recovery=is_assumed, **fields)
 
     def _pick(self, index: Selection) -> "Self":
         by_name = ("_recovery", "_fixed_recovery", "_names", "_adjusted")
@@ -612,10 +612,9 @@ def per_name(
     field: str, table: Floats, recovery: object, faults: list[Fault] | None = None
 ) -> tuple[Floats, Real]:
     """Broadcast a table of (dates,) or (names, dates) with a recovery for all names or for each."""
-    if not isinstance(recovery, float) and (column := arrays.as_array("recovery", recovery)).shape[1:] == (
-        1,
-    ):
-        recovery = column[:, 0]
+    if not isinstance(recovery, float):
+        given = arrays.as_array("recovery", recovery)
+        recovery = given[:, 0] if given.shape[1:] == (1,) else recovery
     recoveries = read_numbers("recovery", recovery, RECOVERY, faults)
     if isinstance(recoveries, np.ndarray):
         names = common_shape({f"a column of {field}": table[..., 0], "recovery": recoveries})

@@ -97,9 +97,7 @@ class RateQuotes(NamedTuple):
     def no_fit(self, position: int) -> InputError:
         kind, tenor, rate = self.quotes[position]
         found = f"{self.currency} {kind} rate {tenor} of {self.trade_date} is {shown(rate)}"
-        why = (
-            "which no discount factor fits after the shorter rates; check it, and that no two end on one day"
-        )
+        why = "which no discount factor fits after the shorter rates; check it, and that no two end together"
         return InputError(f"{found}, {why}", field="rates")
 
 

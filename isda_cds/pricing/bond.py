@@ -373,7 +373,7 @@ def value_bond(
     shape, name, labelled = bond._shape, credit._positions, None
     if shape or credit.shape or type(paid) is np.ndarray:
         labelled = bond._check_labels({"recovery": recovery})
-        check_names(labelled, "the curves are", credit.names)
+        check_names(labelled and along_lists(labelled, {}), "the curves are", credit.names)
         shape = bond._shape_with({"credit": name, "recovery": paid})
     if credit._problems is not None or credit._sound_until != LAST_DAY:
         _report_curves(credit, bond._maturity, faults)

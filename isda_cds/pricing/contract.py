@@ -9,19 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isda_cds._frozen import PerRow, Several, Shaped, Single, read_only
-from isda_cds._inputs.arrays import (
-    Labelled,
-    Unusable,
-    are_plain,
-    as_array,
-    common_shape,
-    parse_each,
-    report_levels,
-    shared_index,
-)
+from isda_cds._inputs.arrays import Labelled, are_plain, as_array, common_shape, parse_each, shared_index
 from isda_cds._inputs.coded import Coded, combine
 from isda_cds._inputs.dates import TENOR, code_days, maturities_as_written, tenor_text
-from isda_cds._inputs.labels import along_lists, check_row_dates, check_row_names
+from isda_cds._inputs.labels import along_lists, check_row_dates, check_row_names, labels_of
 from isda_cds._inputs.status import LARGEST_PERCENT_COUPON, Fault, shown, warn_of_fractions
 from isda_cds._inputs.values import (
     COUPON,
@@ -371,25 +362,16 @@ class Contract(Terms, Shaped[Size]):
 
     def _add_index_dates(self, indices: Coded[IndexName], takes_coupon: bool, faults: list[Fault]) -> None:
         """A tenor means the maturity of the name's series, or without a series, of the one on the run."""
-        fields = self.__dict__
-        codes, pairs = combine(indices, self._maturity, only_used=True)
-        maturities, first_days, reasons = [], [], []
-        for name, written in np.broadcast(*pairs):
-            index, term, first_day, reason = (
-                indices.levels[name],
-                int(self._maturity.levels[written]),
-                NO_DAY,
-                "",
-            )
-            try:
-                if index:
-                    term, first_day = index.maturity(term), index.earliest(term, takes_coupon)
-            except Unusable as error:
-                reason = str(error)
-            maturities.append(term)
-            first_days.append(first_day)
-            reasons.append(reason)
-        report_levels("maturity", codes, reasons, faults)
+
+        def dates_of(pair: tuple[int, int]) -> tuple[int, int]:
+            index, term = indices.levels[pair[0]], int(self._maturity.levels[pair[1]])
+            return (index.maturity(term), index.earliest(term, takes_coupon)) if index else (term, NO_DAY)
+
+        fields, (codes, pairs) = self.__dict__, combine(indices, self._maturity, only_used=True)
+        dates = parse_each(
+            "maturity", Coded(codes, [*np.broadcast(*pairs)]), dates_of, (NO_DAY, NO_DAY), faults
+        )
+        maturities, first_days = np.transpose(dates.levels).tolist()
         fields["_maturity"] = Coded(codes, maturities)
         if set(first_days) - {NO_DAY}:
             fields["_earliest"] = Coded(codes, first_days)
@@ -420,11 +402,9 @@ class Contract(Terms, Shaped[Size]):
 
     def _take(self, rows: Rows) -> "Contract":
         picked = super()._take(rows)
-        are_indices = [
-            self._is_index or each.index is not None for each in resolve_names(picked._name).levels
-        ]
+        named = [self._is_index or each.index for each in resolve_names(picked._name).levels]
         arrays = picked._arrays if rows.shape else {}
-        return picked._with(_is_index=all(are_indices), _has_index=any(are_indices), _arrays=arrays)
+        return picked._with(_is_index=all(named), _has_index=any(named), _arrays=arrays)
 
     def _columns(self) -> dict[str, Any]:
         """Return the terms for a frame: those that every contract has, and any others that were given."""
@@ -453,18 +433,20 @@ class Contract(Terms, Shaped[Size]):
         return common_shape({**columns, **own} if own else columns)
 
     def _check_labels(self, inputs: Mapping[str, object]) -> Labelled | None:
-        """Return the pandas index that `inputs` share with the contract.
-
-        Refuse labels that list the contract's names or maturities in another order.
-        """
-        if (labelled := shared_index(inputs, self._series_index)) is None:
-            return None
-        labels = along_lists(labelled, {**self._arrays, **inputs})
-        check_row_names(labels, "name", self._name)
-        check_row_names(labels, "red_code", self._red_code)
-        if labels.labels.dtype.kind not in "iu":
-            check_row_dates(labels, "maturity", self._maturity.expand())
+        """Return the pandas index that `inputs` share with the contract."""
+        for field, value in inputs.items():
+            if hasattr(value, "columns") and not hasattr(value, "iloc"):  # a Polars or Arrow frame
+                self._check_order(Labelled(field, labels_of(value, -1)))
+        if labelled := shared_index(inputs, self._series_index):
+            self._check_order(along_lists(labelled, {**self._arrays, **inputs}))
         return labelled
+
+    def _check_order(self, labelled: Labelled) -> None:
+        """Refuse labels that list the contract's names or maturities in another order."""
+        check_row_names(labelled, "name", self._name)
+        check_row_names(labelled, "red_code", self._red_code)
+        if labelled.labels.dtype.kind not in "iu":
+            check_row_dates(labelled, "maturity", self._maturity.expand())
 
 
 @functools.lru_cache(maxsize=4096)

@@ -13,7 +13,7 @@ from isda_cds._inputs import values
 from isda_cds._inputs.arrays import Labelled, common_shape, plain, shared_index
 from isda_cds._inputs.coded import Coded
 from isda_cds._inputs.dates import read_days, to_date, to_dates
-from isda_cds._inputs.labels import check_dates, check_names, check_row_dates, check_row_names, labels_of
+from isda_cds._inputs.labels import check_dates, check_names, labels_of
 from isda_cds._inputs.status import Fault, raise_first, report, warn_of_fractions
 from isda_cds._kernel.native import LAST_DAY, NO_DAY, encode
 from isda_cds._types import Array, DateOrMany, Dates, Floats, Ints, Many, NumberOrMany, Real, Shape, Size
@@ -169,8 +169,7 @@ def profit_and_loss(
         read = functools.partial(contract._convention._read_maturities, int(days[0]))
         check_dates(field, columns.labels, "tenors", read("tenors", tenors), read)
     elif columns.labels is not None:
-        check_row_names(columns, "name", contract._name)
-        check_row_dates(columns, "maturity", contract._maturity.expand())
+        contract._check_order(columns)
         if contract._series_index:
             check_names(columns, "the contracts are", contract._series_index.labels)
         labelled = labelled or columns

@@ -385,8 +385,7 @@ def _last_legs(trades: ResolvedTrades) -> Legs:
 
     The annuity rises again at very high hazard rates, but only if cover starts before the trade date.
     """
-    trials, groups = Hazards.flat(0, _HIGH_HAZARDS), np.arange(trades.groups.size, dtype=np.int32)
-    legs = trials.legs(trades.groups, groups, trials.name[:, None])
+    legs, groups = Hazards.flat(0, _HIGH_HAZARDS).legs_of_all(trades.groups), np.arange(trades.groups.size)
     rises = np.diff(legs.annuity, axis=0) > _ROUNDING_POINTS
     least = np.where(rises.any(axis=0), rises.argmax(axis=0), -1)
     return Legs._make(trades.per_row(leg[least, groups]) for leg in legs)

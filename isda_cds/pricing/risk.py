@@ -8,7 +8,7 @@ import numpy as np
 from isda_cds._frozen import Shaped, number_figure
 from isda_cds._inputs.arrays import has_nan
 from isda_cds._inputs.coded import Coded
-from isda_cds._inputs.dates import TENOR, spelt_period, tenor_text, to_dates
+from isda_cds._inputs.dates import TENOR, maturities_as_written, spelt_period, tenor_text
 from isda_cds._inputs.status import Fault, report
 from isda_cds._inputs.values import choice
 from isda_cds._kernel.native import NO_DAY, encode
@@ -157,9 +157,7 @@ def by_pillar_tenor(credit: CreditCurve, dates: Dates, buckets: Floats) -> dict[
     """Name a last axis by the tenors that end on these dates of a curve, or by the date where none does."""
     if credit._hazards.grid is not None:  # a panel's pillars are named as they were given
         codes, written = encode(np.asarray(credit._terms.written))
-        names = [
-            tenor_text(each - TENOR) if each >= TENOR else str(to_dates(each)) for each in written.tolist()
-        ]
+        names = [str(maturities_as_written(Coded(0, [each]))) for each in written.tolist()]
         return by_name(names, np.where(credit._days == NO_DAY, -1, codes)[credit._hazards.grid], buckets)
     convention = TEXTBOOK if credit._plain_tenors else credit._terms.convention
     months = np.arange(0, 12 * MAX_YEARS + 1, 3 if convention._has_fixed_coupon else 1, dtype=np.int32)

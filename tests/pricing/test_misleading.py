@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 import isda_cds as cds
@@ -13,6 +14,7 @@ from tests import plain
 RATES = cds.RateCurve.flat("2026-05-07", 0.037)
 TABLE = [[40, 80], [300, 500]]
 FRAME = pd.DataFrame(TABLE, ["Acme", "Borealis"], ["1Y", "5Y"])
+POLARS = pl.DataFrame(TABLE, ["1Y", "5Y"], orient="row")
 CURVES = cds.bootstrap(RATES, ["1Y", "5Y"], spread_bp=TABLE, names=["Acme", "Borealis"])
 
 
@@ -58,6 +60,14 @@ def test_contracts_with_the_curves_names_in_another_order_are_refused():
         ),
         lambda: cds.quote(cds.Contract(["5Y", "1Y"], 100), RATES, spread_bp=FRAME),
         lambda: cds.quote(cds.Contract("5Y", 100, name=["Borealis", "Acme"]), RATES, spread_bp=FRAME.T),
+        lambda: cds.quote(cds.Contract(["5Y", "1Y"], 100), RATES, spread_bp=POLARS),
+        lambda: cds.profit_and_loss(
+            cds.Contract(["5Y", "1Y"], 100),
+            cds.RateHistory.flat(0.03),
+            ["2026-05-06", "2026-05-07"],
+            spread_bp=POLARS,
+            currency="USD",
+        ),
         lambda: cds.value(cds.Contract("5Y", FRAME[::-1].T), RATES, CURVES),
     ],
 )
