@@ -31,7 +31,7 @@ def curves():
 
 def random_book(size, rng):
     name = rng.integers(NAMES, size=size)
-    months = np.datetime64("2014-12") + 3 * rng.integers(1, 36, size)
+    months = np.datetime64("2014-12") + rng.integers(1, 36, size) * np.timedelta64(3, "M")
     book = {
         "trade_id": [f"T{at:07}" for at in range(size)],
         "name": np.char.add("Name ", name.astype(str)).astype(object),
@@ -39,7 +39,7 @@ def random_book(size, rng):
         "notional": rng.integers(10, 500, size) * 100_000,
         "factor": rng.choice([1, 1, 0.99, 0.96], size),
         "coupon_bp": np.where(SPREADS[name, 5] < 300, 100, 500),
-        "maturity": months.astype("M8[D]") + 19,
+        "maturity": months.astype("M8[D]") + np.timedelta64(19, "D"),
     }
     return pd.DataFrame(book)
 

@@ -113,7 +113,10 @@ class BookPnl(ValuedBook):
         throughout is split by cause, and the rest of any other trade goes to one part.
         """
         lives, status, is_swap = self._lives, self.status, self.product.equals("cds")
-        first_share, last_share = lives.share(np.fmax(lives.dealt - 1, lives.start)), lives.share(lives.end)
+        first_share, last_share = (
+            lives.share(np.fmax(lives.dealt - np.timedelta64(1, "D"), lives.start)),
+            lives.share(lives.end),
+        )
         kept = np.divide(last_share, first_share, out=np.zeros(len(self)), where=first_share != 0)
         is_unwound, is_open = lives.unwound <= lives.end, ~lives.has_ended(lives.end) & (kept != 0)
         is_held = ~is_new & ~is_unwound
