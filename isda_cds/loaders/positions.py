@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -18,7 +18,7 @@ from isda_cds._kernel.native import encode
 from isda_cds._types import Bools, Floats, Indices
 from isda_cds.conventions.fields import AMOUNT_QUOTES, BOOK_QUOTES, QUOTES, RARE_TERMS, STRIKES, Field
 from isda_cds.conventions.indices import read_index_name
-from isda_cds.conventions.vocabularies import OTHER_BONDS, OTHER_PRODUCTS, PRODUCTS, spelling_key
+from isda_cds.conventions.vocabularies import OTHER_BONDS, OTHER_PRODUCTS, PRODUCTS, folded, spelling_key
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import Reason
 from isda_cds.loaders.book_schema import BOOK_FIELDS, LABELS, book_schema, is_deal_date
@@ -307,9 +307,14 @@ def _skip_matured(terms: RowTerms) -> None:
         terms.status.skip(by_row(ends) <= by_row(today), "its maturity has passed", "maturity")
 
 
-def names_another_product(description: str, product: str = "cds") -> bool:
-    text, words = f" {' '.join(words_of(description))} ", OTHER_PRODUCTS + OTHER_BONDS * (product == "bond")
-    return any(f" {word} " in text for word in words if PRODUCTS.get(spelling_key(word)) != product)
+def name_another_product(descriptions: Iterable[str], product: str = "cds") -> list[bool]:
+    """Tell which descriptions have the words for some other product."""
+    listed = OTHER_PRODUCTS + OTHER_BONDS * (product == "bond")
+    others = [words for words in listed if PRODUCTS.get(spelling_key(words)) != product]
+    exactly = re.compile(f"(?:^| )(?:{'|'.join(others)})(?: |$)").search
+    # Each trade may have its own description, and splitting one into words is slow. So look for the letters first.
+    roughly = re.compile("|".join(max(words.split(), key=len) for words in others)).search
+    return [bool(roughly(folded(text)) and exactly(" ".join(words_of(text)))) for text in descriptions]
 
 
 def _refuse_other_products(terms: RowTerms, product: str) -> None:
@@ -325,7 +330,7 @@ def _refuse_other_products(terms: RowTerms, product: str) -> None:
             terms.status.fail_each(rows, Coded(cells.codes, reasons))
     if "description" in mapping.columns:
         texts = terms.read("description")
-        rows = texts.where([names_another_product(text, product) for text in texts.levels])
+        rows = texts.where(name_another_product(texts.levels, product))
         terms.fail(rows, "description", f"{says}; if it is one, pass --column description=")
     for name in (*STRIKES, "attach", "detach"):
         other = "option" if name in STRIKES else "tranche"

@@ -31,7 +31,7 @@ from isda_cds.loaders.layout import Bound, Layout
 from isda_cds.loaders.mapping import ColumnMapping, Default, Schema, bind
 from isda_cds.loaders.marks import CURVE_QUOTES, NO_QUOTES, Marks, Pillar, named_series, series_starts
 from isda_cds.loaders.options import Notes, ReadOptions, flag
-from isda_cds.loaders.positions import names_another_product
+from isda_cds.loaders.positions import name_another_product
 from isda_cds.loaders.quote_columns import CURVE_KINDS, QUOTED_SPREAD, Shape, header_tenor
 from isda_cds.loaders.rates import files_in, with_rates
 from isda_cds.loaders.row_terms import STANDARD_WORDS
@@ -144,7 +144,7 @@ class _QuoteRows(Rows):
         usual = {**_STANDARD, "fixed_recovery": np.where(filled(recovery), recovery, DEFAULT_RECOVERY)}
         for name in sorted(self.mapping.columns.keys() & {*usual, "forward_start", "description"}):
             if name == "description":
-                is_other = by_row(self.coded(name).map(names_another_product, bool))
+                is_other = (texts := self.coded(name)).where(name_another_product(texts.levels))
             else:
                 given = self.mapping.read(self.block, name, self.status, fill=False)
                 is_other = filled(given) & (by_row(given) != usual.get(name))
