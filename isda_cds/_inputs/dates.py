@@ -241,10 +241,11 @@ def code_days(
     codes, dates = encode(array.astype("datetime64[D]", copy=False))
     days = dates.view(np.int64)
     outside = (days < FIRST_DAY) | (days > LAST_DAY)
-    unusable = outside & ~np.isnat(dates) if parse is parse_optional_day else outside
-    if unusable.any():
+    if np.count_nonzero(outside):
+        unusable = outside & ~np.isnat(dates) if parse is parse_optional_day else outside
         report(faults, Fault(field, unusable[codes], _out_of_range, (dates[codes],)))
-    return Coded(codes, np.where(outside, NO_DAY, days).astype(np.int32))
+        days = np.where(outside, NO_DAY, days)
+    return Coded(codes, days.astype(np.int32))
 
 
 def read_days(field: str, value: object, parse: Callable[[object], int] = parse_day) -> Whole:

@@ -209,8 +209,8 @@ def text_keys(objects: Array, longest: int) -> Array:
 
 def _address(array: Array) -> Native:
     """Unlike `pointer`, this takes an array of any kind, and may not keep it alive."""
-    if array.dtype.kind in "iufUSV":
-        return ffi.from_buffer(array)
+    if (kind := array.dtype.kind) in "iufUSVM":
+        return ffi.from_buffer(array.view(np.int64) if kind == "M" else array)
     return ffi.cast("void *", array.__array_interface__["data"][0])
 
 

@@ -101,6 +101,7 @@ ANY_CURRENCY, ANY_DAY = Coded(0, [""]), Coded(0, [NO_DAY])
 _DEFAULTS = {name: term.default for name, term in TERMS.items()} | {"convention": STANDARD}
 # An index's name implies these terms, or changes what they mean.
 _DEPEND_ON_NAME = frozenset(("name", "maturity", "coupon_bp", "recovery", "currency", "calendar"))
+_TERM_OF_FIELD = {f"_{name}": name for name in TERMS}
 _OPTIONAL_COLUMNS = ("name", "red_code", "factor", "fixed_recovery")
 
 
@@ -328,12 +329,14 @@ class Contract(Terms, Shaped[Size]):
                 raise fault.as_error()
         if not self._shape and are_plain(given.values()):
             return
-        stored = {name: fields.get(f"_{name}") for name in TERMS} | dict(self._own)
+        stored = {name: fields[field] for field, name in _TERM_OF_FIELD.items() if field in fields}
+        stored.update(self._own)
         columns = {name: each.codes if type(each) is Coded else each for name, each in stored.items()}
         arrays = {name: column for name, column in columns.items() if type(column) is np.ndarray}
         fields.update(_shape=common_shape(arrays), _arrays=arrays, _faults=tuple(faults))
         fields["_series_index"] = shared_index(given, self._series_index) if arrays else None
-        self._check_labels({})
+        if self._series_index:
+            self._check_labels({})
 
     def _add_index_terms(self, named: Coded[StandardTerms], faults: list[Fault]) -> None:
         """In the rows that name an index, fill in the terms that were left out."""
