@@ -170,8 +170,10 @@ def bootstrap(
     failures, market = Failures(shape[:-1], labels, must_raise(errors)), pillars.rates
     for fault in row_faults:
         failures.add(fault)
-        if fault.field == "recovery":
+        if fault.field == "recovery":  # no later sum may use a number that was refused
             recoveries = np.where(fault.rows, np.nan, recoveries)[()]
+        elif fault.field == "fixed_recovery" and fixed is not None:
+            fixed = np.where(fault.rows, np.nan, fixed)[()]
     for fault in quote_faults:
         failures.add(fault, pillars.days)
     table = pillars.sorted(pillars.usable(field, table, failures))
