@@ -10,7 +10,7 @@ from isda_cds.conventions.fields import QUOTES
 from isda_cds.loaders.members import explain_members
 from isda_cds.portfolio.curves import read_constituents
 from isda_cds.pricing.index import basis_scale, intrinsic
-from isda_cds.report.display import Columns, Screen, cell
+from isda_cds.report.display import Columns, Screen, as_dicts, cell
 
 # Each figure's section on the screen, its label and its format.
 _FIGURES = {
@@ -60,7 +60,7 @@ def run(args: Run) -> int:
         "jump_to_default": (fair.member_jump_to_default, ",.0f"),
     }
     if args.json:
-        print_json(figures | {"members": output.records({name: each for name, (each, _) in columns.items()})})
+        print_json(figures | {"members": as_dicts({name: each for name, (each, _) in columns.items()})})
     else:
         sections: dict[str, list[tuple[str, str]]] = {}
         for name, (section, label, pattern) in _FIGURES.items():

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -115,12 +115,6 @@ def plot(args: Run, draw: Callable[[Path], None] | None) -> None:
         draw(args.plot)
     elif args.plot:
         args.reading.notes.warn(f"no row has figures, so {args.plot} is not drawn")
-
-
-def records(columns: Mapping[str, ArrayLike]) -> list[dict[str, Any]]:
-    """Return some columns of one length as rows of plain values."""
-    rows = zip(*(np.ravel(values).tolist() for values in columns.values()), strict=True)
-    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 def as_text(title: str, columns: Mapping[str, tuple[ArrayLike, str]]) -> str:

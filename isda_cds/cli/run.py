@@ -28,6 +28,7 @@ from isda_cds.loaders.layout import SETTINGS
 from isda_cds.loaders.options import MARKET_KEYWORDS, ReadOptions, flag, make_options
 from isda_cds.pricing.contract import Contract
 from isda_cds.pricing.presets import index_contract
+from isda_cds.rate_store.store import is_today
 from isda_cds.tables.source import as_path
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ class Run(argparse.Namespace):
             values = given[name] if isinstance(given[name], list) else [given[name]]
             note_input([each for each in values if isinstance(each, str | Path) and os.path.isfile(each)])
         for name in ("trade_date", "start", "end"):
-            if str(given.get(name)).strip().lower() == "today":
+            if is_today(given.get(name)):
                 given[name] = today.isoformat()
                 self.say(f"note: today is {today:%A} {today}")
 

@@ -13,15 +13,16 @@ import numpy as np
 from isda_cds._inputs.values import read_number
 from isda_cds._types import Floats, Real
 from isda_cds.cli import flags
-from isda_cds.cli.output import as_text, records
+from isda_cds.cli.output import as_text
 from isda_cds.cli.run import Run, fraction, print_json
-from isda_cds.conventions.fields import QUOTES
+from isda_cds.conventions.fields import QUOTES, REALISED
 from isda_cds.errors import InputError
 from isda_cds.loaders.members import explain_members
 from isda_cds.loaders.rows import explain_rows
 from isda_cds.loaders.tranche_quotes import quotes_schema
 from isda_cds.portfolio.tranches import Index, PricedTranches, TrancheRequest
 from isda_cds.pricing.figures import contract_label
+from isda_cds.report.display import as_dicts
 from isda_cds.tranches.copula import CORRELATION
 from isda_cds.tranches.tranche import strikes_label
 from isda_cds.tranches.value import TrancheValue
@@ -35,7 +36,6 @@ _FORMATS = {
     "spread_dv01": ",.0f",
     "correlation_risk": ",.0f",
 }
-_REALISED = ("realised_loss", "realised_recovery")
 _MEMBER_FORMATS = {"spread_dv01": ",.2f", "jump_to_default": ",.0f"}
 
 
@@ -96,7 +96,7 @@ def run(args: Run) -> int:
 def _read_index(args: Run) -> Index:
     """--coupon-bp and --points-upfront are the tranche's, so the index's flags for them start with --index."""
     terms = args.index_terms("notional", "side") | args.given("coupon_bp", prefix="index_")
-    realised = {name: fraction(name, text) for name in _REALISED if (text := getattr(args, name)) is not None}
+    realised = {name: fraction(name, text) for name in REALISED if (text := getattr(args, name)) is not None}
     index = Index(args.index, terms, args.given(*QUOTES, prefix="index_"), **realised)
     try:
         index.contract()
@@ -132,11 +132,11 @@ def _member_risks(priced: PricedTranches, result: TrancheValue) -> list[dict[str
 def _as_json(priced: PricedTranches, result: TrancheValue) -> dict[str, object]:
     def rows(tranches: TrancheValue, **first: Any) -> list[dict[str, Any]]:
         figures = first | tranches.to_dict() | tranches.risk(priced.index_coupon_bp).to_dict()
-        pairs = zip(records(figures), _member_risks(priced, tranches), strict=True)
-        return [row | {"members": records({"name": priced.names, **risks})} for row, risks in pairs]
+        pairs = zip(as_dicts(figures), _member_risks(priced, tranches), strict=True)
+        return [row | {"members": as_dicts({"name": priced.names, **risks})} for row, risks in pairs]
 
     figures: dict[str, object] = {"index": contract_label(result._request.trades)}
-    figures |= {name: getattr(result.tranche, f"_{name}") for name in _REALISED}
+    figures |= {name: getattr(result.tranche, f"_{name}") for name in REALISED}
     if priced.epsilon is not None:
         figures["epsilon"] = priced.epsilon
     if priced.tranche and priced.tranche.shape:
@@ -165,7 +165,7 @@ def _as_text(priced: PricedTranches) -> Iterator[str]:
 
 def _table(priced: PricedTranches, result: TrancheValue, heading: str, correlations: Real) -> str:
     figures = result.to_dict() | result.risk(priced.index_coupon_bp).to_dict()
-    rows, trades = records(figures), result._request.trades
+    rows, trades = as_dicts(figures), result._request.trades
     first, side = rows[0], "bought" if trades.contract._side > 0 else "sold"
     pool = f"to {first['maturity']}, from {len(result._market.pool.shares)} members on {first['trade_date']}"
     position = f"{first['currency']} {trades.contract._notional:,.0f} {side}"
@@ -177,7 +177,7 @@ def _table(priced: PricedTranches, result: TrancheValue, heading: str, correlati
 
 def _members(priced: PricedTranches, result: TrancheValue) -> str:
     columns: dict[str, tuple[Any, str]] = {"name": (priced.names, "")}
-    rows = records(result.to_dict())
+    rows = as_dicts(result.to_dict())
     for row, risks in zip(rows, _member_risks(priced, result), strict=True):
         strikes = strikes_label(row["attach"], row["detach"])
         label = f"{row['detach_correlation']:.4f}" if priced.tranche else strikes

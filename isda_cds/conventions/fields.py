@@ -49,8 +49,9 @@ PREMIUMS = ("volatility", "premium_bp", "premium")
 OPTIONAL_TERMS = ("knock_out", "strike_factor", "loss")
 _OPTION_DETAILS = ("volatility_type", "exercise", "premium_currency")
 OPTION_FIELDS = ("expiry", "right", *STRIKES, *PREMIUMS, *OPTIONAL_TERMS, *_OPTION_DETAILS)
-_CORRELATIONS = ("correlation", "attach_correlation", "detach_correlation")
-TRANCHE_FIELDS = ("attach", "detach", *_CORRELATIONS, "realised_loss", "realised_recovery")
+CORRELATIONS = ("correlation", "attach_correlation", "detach_correlation")
+REALISED = ("realised_loss", "realised_recovery")
+TRANCHE_FIELDS = ("attach", "detach", *CORRELATIONS, *REALISED)
 # The terms that nearly every contract leaves at the standard.
 RARE_TERMS = (*SCHEDULE_TERMS, "fixed_recovery")
 

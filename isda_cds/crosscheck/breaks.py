@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import repeat
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +13,7 @@ from isda_cds._types import Array, Floats, PathLike, Real, Texts
 from isda_cds.crosscheck.causes import CAUSES
 from isda_cds.crosscheck.observed import AMOUNTS, figure_in_words
 from isda_cds.errors import Reason
-from isda_cds.report.display import cell, counted, render, sentence
+from isda_cds.report.display import as_dicts, cell, counted, render, sentence
 from isda_cds.tables.source import as_path
 
 _WORDS = {cause.name: cause.heading for cause in CAUSES} | {
@@ -76,12 +74,6 @@ def all_match(causes: Texts) -> bool:
 def _number(value: float, figure: str = "principal") -> str:
     pattern = ",.2f" if figure in AMOUNTS else ",.0f" if figure == "accrued_days" else ",.6f"
     return "" if np.isnan(value) else cell(value, pattern)
-
-
-def as_dicts(columns: Mapping[str, Array]) -> list[dict[str, Any]]:
-    """Turn columns into a dict for each row."""
-    rows = zip(*(values.tolist() for values in columns.values()), strict=True)
-    return list(map(dict, map(zip, repeat(tuple(columns)), rows)))
 
 
 class Breaks:

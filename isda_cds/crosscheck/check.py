@@ -20,7 +20,7 @@ from isda_cds._printable import printable
 from isda_cds._types import Array, Bools, Cell, Indices, PathLike, Texts
 from isda_cds.conventions.fields import RARE_TERMS
 from isda_cds.crosscheck import observed as reading, search
-from isda_cds.crosscheck.breaks import MOST_MATCHES, Breaks, all_match, as_dicts, for_the_other_party, summary
+from isda_cds.crosscheck.breaks import MOST_MATCHES, Breaks, all_match, for_the_other_party, summary
 from isda_cds.crosscheck.cases import Case, Priced, TheirRates, by_key
 from isda_cds.crosscheck.observed import POINTS, SETTLED, Observed, Tolerance, Widths, figure_in_words
 from isda_cds.crosscheck.search import ROWS_AT_ONCE, Finding, Search, sure_rows
@@ -31,8 +31,8 @@ from isda_cds.loaders.cells import by_row, filled
 from isda_cds.loaders.options import BOOK_KEYWORDS, MARKET_KEYWORDS, BookKeywords, table_call
 from isda_cds.loaders.positions import Book, Positions
 from isda_cds.loaders.rates import as_history
-from isda_cds.pricing.risk import RISKS
-from isda_cds.report.display import aligned, cell, sentence, shortened
+from isda_cds.pricing.risk import RISKS, unsolved_risk
+from isda_cds.report.display import aligned, as_dicts, cell, sentence, shortened
 from isda_cds.tables.frames import TableSource
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ class Results:
         self.ours = {name: np.full(len(case), np.nan) for name in observed.values}
         self.findings: list[Finding] = []  # in the order in which a row lists them
         self.is_open = np.zeros(len(case), bool)  # the row was priced and differs, and no mistake is sure
-        names = trades.coded("name").otherwise(trades.coded("index")).otherwise(trades.coded("ticker"))
+        names = trades.labels()
         self.rows, self._ids, self._names = trades.rows, by_row(trades.coded("trade_id")), by_row(names)
         self.rates = np.full(len(case), "", object)
         self._trade: dict[str, Array] = {
@@ -299,8 +299,7 @@ class Check(Results):
         for name, theirs in observed.values.items():
             self.ours[name][rows] = observed.as_printed(name, ours(name))
             is_lost = np.isnan(ours(name)) & filled(theirs)
-            text = f"{name} cannot be worked out: no hazard rate gives the quote after the bump"
-            self.status.fail(rows[is_lost], Reason(text, "no_solution", name))
+            self.status.fail(rows[is_lost], unsolved_risk(name))
             theirs[is_lost & is_priced] = np.nan
         # A row that cannot be priced as given is searched too. For example, its points may really be a price.
         gaps = np.nan_to_num(np.abs(observed.gaps(ours)), nan=1e30)

@@ -279,7 +279,7 @@ def _read_figures(mapping: ColumnMapping, block: Block, trades: Positions) -> Po
             refuse_other_currency(name, written_in, trades.coded("currency"), trades.status)
     for bound in mapping.extra:
         read[f"par {bound.role}"] = mapping.numbers(block, bound, trades.status, fill=False)
-    return replace(trades, fields={**trades.fields, **read})
+    return trades.with_fields(**read)
 
 
 def read_screens(book: Book, tolerance: Tolerance) -> tuple[Positions, Observed]:

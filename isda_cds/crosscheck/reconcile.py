@@ -24,7 +24,6 @@ from isda_cds.crosscheck.breaks import Breaks, for_the_other_party
 from isda_cds.crosscheck.cases import Case, Priced, Rows, TheirRates, on_quotes
 from isda_cds.crosscheck.observed import Observed, Tolerance, Widths
 from isda_cds.crosscheck.search import ROWS_AT_ONCE, Search, sure_rows
-from isda_cds.crosscheck.statements import with_fields
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import InputError, Reason
@@ -109,9 +108,8 @@ def _as_valued(book: ValuedBook) -> Positions:
     cash = np.where(np.isnan(cash), value, cash)  # a product that settles no accrued has one value
     principal = np.where(np.isnan(principal), cash, principal)
     clean = principal * np.divide(value, cash, out=np.ones(len(value)), where=cash != 0)
-    name, index, ticker = map(book.positions.coded, ("name", "index", "ticker"))
     fields = {**book.positions.fields, "trade_date": book.trade_date, "currency": book.currency}
-    fields |= {"recovery": book.recovery, "label": name.otherwise(index).otherwise(ticker)}
+    fields |= {"recovery": book.recovery, "label": book.positions.labels()}
     fields |= {"market_value": value, "clean_value": clean, "cash_amount": cash, "principal": principal}
     return Positions(fields, book.status, book.positions.rows)
 
@@ -185,14 +183,14 @@ class Reconciliation:
                 written, rates = written.only(~is_base), np.where(is_base, rates, 1)
                 stated = stated.only(~stated.equals(base) & (partners != NO_ROW)).otherwise(currency)
                 decimals = theirs.numbers("decimals") + np.log10(rates)
-                theirs = with_fields(theirs, value=values / rates, decimals=decimals, currency=stated)
+                theirs = theirs.with_fields(value=values / rates, decimals=decimals, currency=stated)
                 self._findings.append(f"their values are in {base}, and are shown in each trade's currency")
                 self._findings += book.market.fx_in_words(book.days_and_currencies())
         was_ok = theirs.status.ok
         refuse_other_currency("stated value", written, stated.otherwise(currency), theirs.status)
         if (theirs.status.ok != was_ok).any():
             book.notes.warn(_ADVICE)
-        return with_fields(theirs, currency=written.only(~written.equals(DOLLAR)).otherwise(stated))
+        return theirs.with_fields(currency=written.only(~written.equals(DOLLAR)).otherwise(stated))
 
     @np.errstate(all="ignore")
     def breaks(self, tolerance: Tolerance) -> Breaks:

@@ -17,7 +17,7 @@ from isda_cds.conventions.fields import FIELDS, RARE_TERMS, STRIKES, Field, fiel
 from isda_cds.crosscheck.observed import read_decimals
 from isda_cds.errors import Reason
 from isda_cds.loaders.book_schema import BOOK_FIELDS
-from isda_cds.loaders.cells import Values, by_row, filled, merged
+from isda_cds.loaders.cells import by_row, filled, merged
 from isda_cds.loaders.headers import Aliases
 from isda_cds.loaders.identity import name_words
 from isda_cds.loaders.layout import Bound
@@ -106,10 +106,6 @@ def read_statement(mapping: ColumnMapping) -> Positions:
     return Positions.joined(parts)
 
 
-def with_fields(trades: Positions, **fields: Values) -> Positions:
-    return replace(trades, fields={**trades.fields, **fields})
-
-
 class Basis(NamedTuple):
     """What a whole statement's values are: times `scale`, they are our `figure`."""
 
@@ -189,7 +185,7 @@ class Restated:
         is_option = ours.coded("product").equals("option")
         ends = theirs.coded("maturity").otherwise(theirs.coded("expiry").only(~is_option))
         side = theirs.numbers("side") * (-1 if self.is_reversed else 1)
-        self._theirs = with_fields(theirs, side=side, notional=stated, maturity=ends)
+        self._theirs = theirs.with_fields(side=side, notional=stated, maturity=ends)
         self._ours, self._valued_to, self.differs = ours, valued_to, dict[str, Bools]()
 
         # Either party may give an index's notional before or after its factor.
@@ -228,7 +224,7 @@ class Restated:
         """Return our trades on their terms."""
         ours, theirs = self._ours.fields, self._theirs.fields
         changed = {name: merged(rows, theirs[name], ours[name]) for name, rows in self.differs.items()}
-        return with_fields(self._ours, **changed)
+        return self._ours.with_fields(**changed)
 
     def in_words(self) -> Texts:
         """Name each trade's differences."""

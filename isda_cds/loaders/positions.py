@@ -82,6 +82,13 @@ class Positions:
         }
         return Positions(fields, self.status.take(rows), self.rows[rows])
 
+    def with_fields(self, **fields: Values) -> Positions:
+        return Positions({**self.fields, **fields}, self.status, self.rows)
+
+    def labels(self) -> Coded[str]:
+        """Return what a report calls each trade's name."""
+        return self.coded("name").otherwise(self.coded("index")).otherwise(self.coded("ticker"))
+
     def argument(self, name: str) -> Any:
         """Return a field for a pricing call. Dates and words keep their codes, which spares finding them again."""
         values = self.fields[name]

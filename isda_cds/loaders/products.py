@@ -11,7 +11,15 @@ import numpy as np
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._types import Indices
-from isda_cds.conventions.fields import BOOK_QUOTES, FIELDS, OPTION_FIELDS, TRANCHE_FIELDS, Field, fields
+from isda_cds.conventions.fields import (
+    BOOK_QUOTES,
+    CORRELATIONS,
+    FIELDS,
+    OPTION_FIELDS,
+    TRANCHE_FIELDS,
+    Field,
+    fields,
+)
 from isda_cds.conventions.vocabularies import BOND_DAY_COUNTS, BOND_FREQUENCIES
 from isda_cds.curves.rate_history import RateHistory
 from isda_cds.errors import Reason
@@ -27,7 +35,6 @@ from isda_cds.tables.frames import TableSource
 from isda_cds.tables.table import Block
 
 _PRODUCTS = ("option", "tranche", "bond")
-_CORRELATIONS = ("correlation", "attach_correlation", "detach_correlation")
 # An empty column of one of these fails its rows. Any other that a product leaves empty is not its column.
 _NEVER_ASSUMED = ("side", "notional", "current_notional", "trade_date", "currency", "unwind_date")
 # A bond has these too, but they are not a CDS's, so their flags are not meant for it.
@@ -55,7 +62,7 @@ def _with_tranche_units(mapping: ColumnMapping) -> ColumnMapping:
     """Correlations are in percent if all are above 1. One that is, among fractions, fails alone."""
     from isda_cds.loaders.tranche_quotes import with_strike_units  # a book of CDS does without
 
-    bounds = [bound for name in _CORRELATIONS for bound in mapping.columns.get(name, ()) if not bound.unit]
+    bounds = [bound for name in CORRELATIONS for bound in mapping.columns.get(name, ()) if not bound.unit]
     if all(mapping.sizes(bound).least > 1 for bound in bounds):
         mapping = mapping.with_bounds({bound: bound._replace(unit="percent") for bound in bounds})
     return with_strike_units(mapping)

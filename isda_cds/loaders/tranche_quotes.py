@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from isda_cds._types import Cell, Floats
-from isda_cds.conventions.fields import FIELDS, QUOTES, Field, fields
+from isda_cds.conventions.fields import CORRELATIONS, FIELDS, QUOTES, Field, fields
 from isda_cds.errors import InputError
 from isda_cds.loaders.cells import as_text, by_row, filled
 from isda_cds.loaders.headers import key_of
@@ -31,7 +31,7 @@ _FIELDS = {
     **fields("price", "spread_bp", "coupon_bp", "trade_date", "index", "series", "tenor", "maturity"),
     **fields("currency", "quoted_as", "name", "product", "realised_loss", "realised_recovery"),
 }
-_NOT_READ = fields("correlation", "attach_correlation", "detach_correlation")
+_NOT_READ = fields(*CORRELATIONS)
 _NUMBER = "([0-9]{1,3})(?:[.,]([0-9]{1,8}))? ?(%?)"
 _BOTH_STRIKES = re.compile(rf"(?:[^0-9]*[ (\[])?{_NUMBER} ?(?:-|to|/) ?{_NUMBER}(?:[ )\]][^0-9]*)?", re.I)
 _SUMMARIES = ("total", "sum", "index", "ref", "reference")  # in place of the strikes

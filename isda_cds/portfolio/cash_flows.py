@@ -24,7 +24,7 @@ from isda_cds.loaders.options import POSITION_KEYWORDS, ReadOptions, table_call
 from isda_cds.loaders.positions import PAID, Positions, deal_field
 from isda_cds.loaders.row_terms import maturity_dates, rolled
 from isda_cds.portfolio.bonds import bonds_alike
-from isda_cds.portfolio.curves import Pricing
+from isda_cds.portfolio.curves import NO_CURRENCY, Pricing
 from isda_cds.portfolio.events import NO_FINAL_PRICE, NOTHING, CreditEvents, WriteDowns, without_events
 from isda_cds.portfolio.grouping import Groups, find_labels, group_labels, group_status, read_by, tidy
 from isda_cds.portfolio.holdings import Holdings
@@ -158,7 +158,7 @@ class Lives:
     def payments(self, is_wanted: Bools, currency: Coded[str]) -> Payments:
         """Return what some trades pay in and about the period. A trade with unusable terms fails."""
         self._currency, status = currency, self.status
-        status.fail(is_wanted & ~currency.filled, Reason("the row has no currency", "missing", "currency"))
+        status.fail(is_wanted & ~currency.filled, NO_CURRENCY)
         swaps = np.flatnonzero(is_wanted & status.ok & ~self.is_bond & ~self.is_option)
         parts = [self._swap_coupons(swaps)] if len(swaps) else []
         parts += self._bond_payments(np.flatnonzero(is_wanted & status.ok & self.is_bond))

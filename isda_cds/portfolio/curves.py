@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from isda_cds.curves.credit_curve import CreditCurve
     from isda_cds.pricing.valuation import Valuation
 
+NO_CURRENCY = Reason("the row has no currency", "missing", "currency")
 # Vendors and spreadsheets write 0 for a quote that they lack.
 _ZERO_SPREAD = Reason("it has a spread of 0; for no quote, leave the cell empty", "missing", "spread_bp")
 _TWO_QUOTES = Reason("it has two different quotes that mature on one day", "contradiction", "tenor")
@@ -115,7 +116,7 @@ def rates_by_row(pricing: Pricing, status: RowStatus, currency: Coded[str], date
     """Return the rates of the rows that are still ok. A row without a currency, a day or its rates fails."""
     currency = Coded(np.broadcast_to(currency.codes, len(status)), currency.levels).compact()
     has_none = currency.where([not each for each in currency.levels])
-    status.fail(has_none, Reason("the row has no currency", "missing", "currency"))
+    status.fail(has_none, NO_CURRENCY)
     status.fail(np.isnat(dates), Reason("the row has no trade_date", "missing", "trade_date"))
     days = code_days(
         "trade_date", np.where(status.ok, dates, np.datetime64("NaT", "D")), [], parse_optional_day

@@ -96,7 +96,7 @@ class PricedRun:
     def holdings(self) -> Iterator[tuple[Block, Holdings]]:
         for block, options in self._book:
             names = {key: Coded.constant(len(block), name) for key, name in self._names.items()}
-            yield block, Holdings(replace(options, fields={**options.fields, **names}), self._market)
+            yield block, Holdings(options.with_fields(**names), self._market)
 
     def blocks(self, smile: list[SmilePoint] | None = None) -> Iterator[tuple[Block, list[Cells]]]:
         """Yield each block with its added columns, and add its priced options to `smile`."""

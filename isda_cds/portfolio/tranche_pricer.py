@@ -11,6 +11,7 @@ from isda_cds._inputs.status import Fault, RowStatus, report
 from isda_cds._inputs.values import read_numbers
 from isda_cds._kernel.native import first_rows
 from isda_cds._types import Bools, Dates, Floats, Indices, Many, Real
+from isda_cds.conventions.fields import CORRELATIONS, REALISED
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.credit_quotes import Shock
 from isda_cds.curves.hazards import Hazards
@@ -132,7 +133,7 @@ class MarkedPool:
 
 def _tranche(positions: Positions, gone: float, faults: list[Fault]) -> Tranche:
     """`gone` is the share of the original pool that is not among the living members."""
-    loss, recovered = (positions.numbers(name) for name in ("realised_loss", "realised_recovery"))
+    loss, recovered = map(positions.numbers, REALISED)
     why = (
         "is missing, but the living members weigh {:.6%} of the pool; give what the others lost, as a share of the "
         "original pool. One of 125 names, settled at 25, adds 0.6%"
@@ -152,8 +153,7 @@ def _tranche(positions: Positions, gone: float, faults: list[Fault]) -> Tranche:
 
 def _correlations(positions: Positions, faults: list[Fault]) -> dict[str, Real]:
     """Return those at the two strikes. None has any effect at 0 or at 100%, so there it may be left out."""
-    names = "correlation", "attach_correlation", "detach_correlation"
-    both, at_attach, at_detach = map(positions.numbers, names)
+    both, at_attach, at_detach = map(positions.numbers, CORRELATIONS)
     differs = (np.abs(at_attach - both) > 0) | (np.abs(at_detach - both) > 0)
     why = "is {:g}, but attach_correlation or detach_correlation differs; give one or the other"
     report(faults, Fault("correlation", differs, why, (both,)))

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isda_cds._types import Real
+from isda_cds.conventions.fields import REALISED
 from isda_cds.conventions.indices import read_index_name
 from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.rate_curve import RateCurve
@@ -28,7 +29,6 @@ from isda_cds.tranches.correlations import BaseCorrelations, base_correlations, 
 from isda_cds.tranches.tranche import Tranche
 from isda_cds.tranches.value import TrancheValue, doubts, value_tranche
 
-_REALISED = ("realised_loss", "realised_recovery")
 _ROUNDING = 1e-4
 _ADVICE = (
     "pass --realised-loss as a share of the original pool, and --realised-recovery too if the table leaves out "
@@ -97,7 +97,7 @@ class PricedTranches:
     def __init__(self, members: TableSource, index: Index, pricing: Pricing, options: ReadOptions) -> None:
         self._index, self.index_coupon_bp, self._notes = index, index.coupon_bp, options.notes
         pool = read_constituents(members, index.contract(), pricing, options)
-        self._realised = dict(zip(_REALISED, index.realised(pool), strict=True))
+        self._realised = dict(zip(REALISED, index.realised(pool), strict=True))
         factor, self.names, curves = 1 - sum(self._realised.values()), pool.names, pool.curves
         contract = index.contract().replace(factor=factor)
         shares = read_weights(contract, curves, pool.weights, pool.defaulted)

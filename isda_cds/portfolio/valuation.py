@@ -26,6 +26,7 @@ from isda_cds.portfolio.holdings import Holdings
 from isda_cds.portfolio.market import Market, open_positions, read_market
 from isda_cds.portfolio.pricer import Links, Pricer
 from isda_cds.pricing.figures import Priced
+from isda_cds.pricing.risk import unsolved_risk
 from isda_cds.report.display import clipped, counted, failures_listed
 from isda_cds.report.progress import Progress, silent, stages
 from isda_cds.tables.frames import TableSource
@@ -116,8 +117,7 @@ class PricedPositions(Holdings):
         """Return a copy of the status that also names a priced trade's first risk that has no solution."""
         status = self.status.take(slice(None))
         for name, values in risks.items():
-            text = f"{name} cannot be worked out: no hazard rate gives the quote after the bump"
-            status.fail(np.isnan(values) & self.has(name), Reason(text, "no_solution", name))
+            status.fail(np.isnan(values) & self.has(name), unsolved_risk(name))
         return status
 
     def row(self, trade: int | np.intp) -> str:

@@ -19,7 +19,7 @@ from isda_cds.curves.credit_curve import CreditCurve
 from isda_cds.curves.credit_quotes import Bump, Shock
 from isda_cds.curves.rate_curve import Curves, RateCurve
 from isda_cds.curves.rate_history import RowRates, curves_of
-from isda_cds.errors import NoSolutionError
+from isda_cds.errors import NoSolutionError, Reason
 from isda_cds.pricing.figures import Figures
 from isda_cds.report.display import Columns, Displayed, Lines, Screen, Table, cell, excerpt
 from isda_cds.report.frames import Labels, Result, Rows
@@ -41,6 +41,13 @@ _NO_SOLUTION = (
     "Lower the recovery, leave out a curve's longest pillars, or pass errors='nan'"
 )
 RISKS = tuple(_LABELS)
+
+
+def unsolved_risk(name: str) -> Reason:
+    text = f"{name} cannot be worked out: no hazard rate gives the quote after the bump"
+    return Reason(text, "no_solution", name)
+
+
 STYLES: tuple[RiskStyle, ...] = get_args(RiskStyle)
 
 

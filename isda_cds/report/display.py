@@ -4,9 +4,9 @@ import itertools
 import math
 import re
 import textwrap
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from functools import cache
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,6 +36,12 @@ def counted(count: int, noun: str) -> str:
 def shortened(first: list[str], count: int, noun: str) -> list[str]:
     """Return the first of `count` lines, and then how many more there are, if any."""
     return first if count <= len(first) else [*first, f"and {counted(count - len(first), f'more {noun}')}"]
+
+
+def as_dicts(columns: Mapping[str, ArrayLike]) -> list[dict[str, Any]]:
+    """Turn columns of one length into a dict of plain values for each row."""
+    rows = zip(*(np.ravel(values).tolist() for values in columns.values()), strict=True)
+    return list(map(dict, map(zip, itertools.repeat(tuple(columns)), rows)))
 
 
 def clipped(reason: str) -> str:
