@@ -124,8 +124,6 @@ def identities(columns: Mapping[str, Coded[Any]]) -> Coded[Identity]:
 @lru_cache(maxsize=1 << 14)  # each block of a long table has the same names
 def _identity(names: tuple[str, ...], cells: tuple[Any, ...]) -> Identity:
     given = {name: cell for name, cell in zip(names, cells, strict=True) if cell}
-    if given.get("index", "").isdigit():  # pandas calls a column of row numbers "index"
-        del given["index"]
     given["series"] = int(min(max(given.get("series", 0), -1), MAX_SERIES))
     return Identity(**given)
 

@@ -40,7 +40,7 @@ class Figure(NamedTuple):
 
 class Line(NamedTuple):
     label: str
-    values: Sequence[float | None]  # None leaves a cell empty
+    values: Sequence[float]
     remark: str = ""
 
 
@@ -55,8 +55,7 @@ class Amounts(NamedTuple):
     def texts(self) -> Iterator[tuple[Line, list[str]]]:
         largest = np.nan_to_num(np.abs(np.array([row.values for row in self.rows], float))).max(axis=0)
         for row in self.rows:
-            cells = zip(row.values, largest, strict=True)
-            yield row, ["" if value is None else amount(value, most) for value, most in cells]
+            yield row, list(map(amount, row.values, largest))
 
 
 class Bars(NamedTuple):
