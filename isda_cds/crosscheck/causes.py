@@ -19,6 +19,7 @@ from isda_cds.conventions.schedules import SEMIANNUAL_SINCE, STANDARD, roll_matu
 from isda_cds.conventions.terms import TERMS
 from isda_cds.crosscheck.cases import Case, Lookup, by_key, on_par_curves
 from isda_cds.crosscheck.observed import AMOUNTS, POINTS, SETTLED
+from isda_cds.curves.nodes import USUAL_TENORS
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,8 +183,7 @@ def _on_par_curve(case: Case) -> Case:
 
 
 def _transformed(case: Case) -> Case:
-    tenors = "6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y"
-    spreads = dict.fromkeys(tenors, case.quote)
+    spreads = dict.fromkeys(USUAL_TENORS, case.quote)
     return case.changed(case.quoted_as == "spread_bp", pricer=on_par_curves, par_spreads_bp=spreads)
 
 

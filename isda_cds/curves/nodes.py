@@ -28,12 +28,12 @@ OnePair: TypeAlias = tuple[Number, Number] | None
 AnyPair: TypeAlias = tuple[NumberOrMany, NumberOrMany] | None
 YEARS = Range(0, MAX_YEARS, f"it is the time from the trade date, days / 365, from 0 to {MAX_YEARS}")
 _DAY_ROUNDING = 1e-9
-_USUAL_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
+USUAL_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
 
 
 def usual_days(trade_day: int) -> Ints:
     """Return the pillars of a credit curve that has none of its own."""
-    return np.asarray(STANDARD._read_maturities(trade_day, "tenors", _USUAL_TENORS))
+    return np.asarray(STANDARD._read_maturities(trade_day, "tenors", USUAL_TENORS))
 
 
 def _parse_node(trade_day: int, value: object) -> int:

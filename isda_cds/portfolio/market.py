@@ -14,6 +14,7 @@ import numpy as np
 
 from isda_cds._files import note_input
 from isda_cds.conventions.fields import FIELDS
+from isda_cds.curves.nodes import USUAL_TENORS
 from isda_cds.curves.rate_curve import RateCurve
 from isda_cds.errors import InputError
 from isda_cds.loaders.book_schema import is_deal_date
@@ -35,8 +36,6 @@ if TYPE_CHECKING:
     from isda_cds.loaders.exchange_rates import ExchangeRates
     from isda_cds.loaders.matching import CurveMatcher
     from isda_cds.loaders.members import Members
-
-USUAL_TENORS = ("6M", "1Y", "2Y", "3Y", "4Y", "5Y", "7Y", "10Y", "15Y", "20Y", "30Y")
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from isda_cds._inputs.coded import Coded
 from isda_cds._kernel.groups import Groups
-from isda_cds._kernel.native import encode, first_rows
+from isda_cds._kernel.native import distinct_rows, encode, first_rows
 from isda_cds._types import Array, Bools, Dates, Floats, Indices, Ints, Real
 from isda_cds.curves.credit_quotes import CreditQuotes, Shock
 from isda_cds.curves.hazards import Hazards, points_upfront
@@ -294,8 +294,7 @@ def number_rows(*columns: Array | Coded[Any], rows: Indices | slice = slice(None
     """Number those of some rows that are alike in every column, and return the first of them with each number."""
     arrays = [np.asarray(each.codes if isinstance(each, Coded) else each) for each in columns]
     varying = [each for each in arrays if any(each.strides)] or arrays[:1]
-    table = np.ascontiguousarray(np.column_stack([each[rows] for each in varying]), float)
-    return first_rows(table.view(f"V{8 * table.shape[1]}")[:, 0])
+    return distinct_rows(np.asarray(np.column_stack([each[rows] for each in varying]), float))
 
 
 def in_blocks(scenarios: int, cells: int, progress: Progress = silent) -> Iterator[slice]:

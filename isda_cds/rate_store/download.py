@@ -140,8 +140,8 @@ def _quotes_in(body: bytes, currency: str, day: date) -> RateQuotes:
 
 def _check_standard(curve: RateQuotes) -> None:
     """The publisher began its OIS curves before the model took them up."""
-    since = CURRENCIES[curve.currency].ois_since
-    if since and curve.trade_date.isoformat() < since and any(kind == "ois" for kind, _, _ in curve.quotes):
+    if curve.early_ois_caveat:
+        since = CURRENCIES[curve.currency].ois_since
         raise InputError(
             f"the reply is an OIS curve, but the model used deposits and swaps for {curve.currency} before "
             f"{since}, so its figures would not match that day's; pass a file of those with --rates"
